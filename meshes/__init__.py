@@ -1,0 +1,1 @@
+"""gmsh scripts for the example models. Each runs as ``python -m meshes.NAME``."""

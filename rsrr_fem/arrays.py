@@ -1,0 +1,43 @@
+"""The array type of the package, and small helpers on arrays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
+
+type Array = NDArray[Any]
+
+EPS = float(np.finfo(float).eps)
+GOLDEN = (5**0.5 - 1) / 2
+
+
+def clusters(values: Array, reach: Array | float) -> list[Array]:
+    """Group the indices of values whose discs of radius ``reach`` touch, directly or in a chain."""
+    if len(values) == 0:
+        return []
+    radii = np.broadcast_to(reach, values.shape)
+    touching = abs(values[:, None] - values) <= radii[:, None] + radii
+    count, labels = connected_components(touching, directed=False)
+    return [np.flatnonzero(labels == label) for label in range(count)]
+
+
+def batches(count: int, most: int) -> list[slice]:
+    """Cut ``range(count)`` into nearly equal slices of at most ``most`` items."""
+    pieces = -(-count // most)
+    return [slice(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)]
+
+
+def unit(columns: Array) -> Array:
+    """Scale each column to length one. Zero columns stay zero."""
+    peak = abs(columns).max(axis=0, initial=0.0)
+    scaled = columns / np.where(peak > 0, peak, 1)
+    return scaled / np.where(peak > 0, np.linalg.norm(scaled, axis=0), 1)
+
+
+def times(matrix: Any, block: Array) -> Array:
+    """Return ``matrix @ block``, in real arithmetic if the matrix is real and the block complex."""
+    if matrix.dtype.kind == "f" and block.dtype.kind == "c":
+        pairs = np.ascontiguousarray(block).view(float)
+        return np.ascontiguousarray(matrix @ pairs).view(complex)
+    return matrix @ block

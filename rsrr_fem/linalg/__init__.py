@@ -1,0 +1,1 @@
+"""MPI agreement, matrices and blocks distributed by rows, and factorisations."""

@@ -1,0 +1,104 @@
+"""An orthonormal basis, distributed by rows, that grows by blocks."""
+
+import numpy as np
+
+from ..arrays import Array, batches, times
+from .agreement import on_root
+from .layout import Layout
+
+_ROWS_IN_CACHE = 2048
+_ORTHOGONALITY = 1e-9
+
+
+class Basis:
+    """The columns Q. A real basis takes the real and imaginary parts of what it is given.
+
+    Room is reserved ahead, but costs no memory until it is filled. All methods are collective.
+    """
+
+    def __init__(self, layout: Layout, real: bool, room: int = 512) -> None:
+        self.layout, self.real, self.size = layout, real, 0
+        self._store = np.empty((min(room, layout.size), layout.count), float if real else complex)
+
+    def columns(self, span: slice) -> Array:
+        """Return a copy of some columns."""
+        return np.ascontiguousarray(self._store[: self.size][span].T)
+
+    def project(self, block: Array, first: int = 0) -> Array:
+        """Return Qᴴ X, for the columns of Q from ``first`` on."""
+        rows = self._store[first : self.size]
+        return self.layout.sum(times(rows, block) if self.real else (rows @ block.conj()).conj())
+
+    def expand(self, coordinates: Array, first: int = 0) -> Array:
+        """Return Q Y, for as many columns of Q from ``first`` on as Y has rows. Not collective."""
+        return self.expand_each(coordinates[None], first)[0]
+
+    def expand_each(self, coordinates: Array, first: int = 0) -> Array:
+        """Return Q Y_i for a stack of Y_i, in one pass over Q. Not collective."""
+        if self.real and coordinates.dtype.kind == "c":
+            return self.expand_each(np.ascontiguousarray(coordinates).view(float), first).view(complex)
+        count, size, width = coordinates.shape
+        flat = coordinates.transpose(0, 2, 1).reshape(count * width, size)
+        blocks = np.empty((count, self.layout.count, width), self._store.dtype)
+        for span in batches(self.layout.count, _ROWS_IN_CACHE):
+            product = flat @ self._store[first : first + size, span]
+            blocks[:, span] = product.reshape(count, width, span.stop - span.start).transpose(0, 2, 1)
+        return blocks
+
+    def remainder(self, block: Array, first: int = 0) -> Array:
+        """Return X − Q Qᴴ X, for the columns of Q from ``first`` on."""
+        if first == self.size:
+            return block
+        inside = self.expand(self.project(block, first), first)
+        return np.subtract(block, inside, out=inside)
+
+    def extend(self, block: Array, least: float) -> Array:
+        """Add the directions of ``block`` whose singular values are above ``least``.
+
+        The block is a `remainder`. Directions weaker than 1e-7 of its strongest are left out too.
+
+        Returns:
+            The new columns.
+        """
+        if self.real and block.dtype.kind == "c":
+            block = np.ascontiguousarray(block).view(float)
+        block = self._orthonormal(block.astype(self._store.dtype, copy=False), least)
+        # One random combination shows whether a second pass is needed.
+        trial = block @ np.random.default_rng(self.size).standard_normal((block.shape[1], 1))
+        overlaps = [self.project(trial), self.layout.sum(block.conj().T @ block) - np.eye(block.shape[1])]
+        if max(abs(overlap).max(initial=0) for overlap in overlaps) > _ORTHOGONALITY:
+            # What cancels again was rounding error of the first pass.
+            block = self._orthonormal(self.remainder(block), 0.5)
+        block = block[:, : self.layout.size - self.size]
+        self.append(block)
+        return block
+
+    def append(self, columns: Array) -> None:
+        """Add columns that are orthonormal already, to each other and to the basis."""
+        size = self.size + columns.shape[1]
+        if size > len(self._store):
+            larger = np.empty((2 * size, self.layout.count), self._store.dtype)
+            larger[: self.size] = self._store[: self.size]
+            self._store = larger
+        for span in batches(self.layout.count, _ROWS_IN_CACHE):
+            self._store[self.size : size, span] = columns[span].T
+        self.size = size
+
+    def _orthonormal(self, block: Array, least: float) -> Array:
+        gram = self.layout.sum(block.conj().T @ block)
+
+        def mixing() -> Array:
+            squares, directions = np.linalg.eigh(gram)
+            kept = np.flatnonzero(squares > max(least**2, 1e-14 * squares.max(initial=0)))[::-1]
+            return directions[:, kept] / np.sqrt(squares[kept])
+
+        return block @ on_root(self.layout.comm, mixing)
+
+
+def tall_svd(layout: Layout, block: Array) -> tuple[Array, Array]:
+    """Return the left singular vectors and values of a block, by a tall-skinny QR. Collective."""
+    local, triangle = np.linalg.qr(block)
+    stacked = Layout(layout.comm, len(triangle))
+    triangles = stacked.gather(triangle)
+    vectors, values = on_root(layout.comm, lambda: np.linalg.svd(triangles, full_matrices=False)[:2])
+    return local @ vectors[stacked.owned], values

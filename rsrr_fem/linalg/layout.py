@@ -1,0 +1,87 @@
+"""Tall blocks, distributed by rows. A block is this rank's rows, as a 2D array."""
+
+from __future__ import annotations
+
+import numpy as np
+from mpi4py import MPI
+
+from ..arrays import Array
+from .agreement import Comm
+
+
+class Layout:
+    """Which rows each rank owns. Creating one and all its methods are collective.
+
+    Attributes:
+        size: The number of rows on all ranks together.
+        owned: This rank's rows.
+        labels: For each owned row, a number below ``size`` that does not depend on the
+            partition. Random probes and checkpoints follow it.
+    """
+
+    def __init__(self, comm: Comm, count: int, labels: Array | None = None) -> None:
+        self.comm = comm
+        self.count = count
+        self.counts = np.array(comm.allgather(count))
+        self.starts = np.concatenate([[0], np.cumsum(self.counts)])
+        self.size = int(self.starts[-1])
+        self.owned = slice(int(self.starts[comm.rank]), int(self.starts[comm.rank + 1]))
+        self.labels = np.arange(self.owned.start, self.owned.stop) if labels is None else labels
+
+    @classmethod
+    def even(cls, comm: Comm, size: int) -> Layout:
+        """Share ``size`` rows evenly."""
+        return cls(comm, size // comm.size + (comm.rank < size % comm.size))
+
+    def sum(self, local: Array) -> Array:
+        """Add an array over the ranks."""
+        total = np.array(local, order="C")
+        self.comm.Allreduce(MPI.IN_PLACE, total)
+        return total
+
+    def dots(self, first: Array, second: Array) -> Array:
+        """Return xᵀy, without conjugation, for each pair of columns."""
+        return self.sum(np.einsum("ij,ij->j", first, second))
+
+    def norms(self, block: Array) -> Array:
+        """Return the length of each column."""
+        if block.dtype.kind == "c":
+            return np.sqrt(self.dots(block.real, block.real) + self.dots(block.imag, block.imag))
+        return np.sqrt(self.dots(block, block))
+
+    def random(self, columns: int, *seed: int) -> Array:
+        """Return standard normal columns, the same on any number of ranks."""
+        generator = np.random.default_rng(seed)
+        block = np.empty((self.count, columns))
+        for column in range(columns):
+            block[:, column] = generator.standard_normal(self.size)[self.labels]
+        return block
+
+    def gather(self, block: Array, *, to_all: bool = False) -> Array:
+        """Return all rows on rank 0 and none on the others, or all rows on every rank."""
+        if self.comm.size == 1:
+            return block
+        rows = self.size if to_all or self.comm.rank == 0 else 0
+        whole = np.empty((rows, *block.shape[1:]), block.dtype)
+        target = [whole, self.counts * int(np.prod(block.shape[1:]))]
+        if to_all:
+            self.comm.Allgatherv(np.ascontiguousarray(block), target)
+        else:
+            self.comm.Gatherv(np.ascontiguousarray(block), target if self.comm.rank == 0 else None)
+        return whole
+
+    def scatter(self, whole: Array | None, root: int = 0) -> Array:
+        """Return this rank's rows of a block that rank ``root`` holds."""
+        if self.comm.size == 1 and whole is not None:
+            return whole
+        shape, dtype = self.comm.bcast(None if whole is None else (whole.shape[1:], whole.dtype), root)
+        block = np.empty((self.count, *shape), dtype)
+        source = None
+        if self.comm.rank == root:
+            source = [np.ascontiguousarray(whole), self.counts * int(np.prod(shape))]
+        self.comm.Scatterv(source, block, root)
+        return block
+
+    def gather_by_label(self, block: Array) -> Array:
+        """Return all rows on rank 0, in the order of their labels."""
+        return self.gather(block)[np.argsort(self.gather(self.labels))]

@@ -1,0 +1,174 @@
+"""Square matrices distributed by rows: sparse, dense, or known only by their action.
+
+Real matrices stay real, which a complex PETSc cannot offer: a product with a real block takes a
+quarter of the arithmetic. All products are collective.
+"""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import Array, times
+from ..errors import Error
+from .agreement import everywhere
+from .layout import Layout
+
+_SYMMETRY_TOLERANCE = 1e-13
+
+
+class Matrix(ABC):
+    """What the solvers need of a matrix."""
+
+    layout: Layout
+    real: bool
+
+    @abstractmethod
+    def apply(self, block: Array, transpose: bool = False) -> Array:
+        """Return A X, or Aᵀ X, as a new array."""
+
+    @abstractmethod
+    def magnitudes(self) -> Sparse | Dense:
+        """Return the matrix of absolute values, as a copy."""
+
+    def sparse(self) -> Sparse:
+        """Return the matrix in sparse storage. Collective."""
+        raise Error("A matrix is needed here, but this is a matrix-free operator.")
+
+    @cached_property
+    def parity(self) -> int:
+        """1 if the matrix is symmetric up to rounding, -1 if skew, else 0. Collective."""
+        probe = self.layout.random(2, 1)
+        forward, backward = self.apply(probe), self.apply(probe, transpose=True)
+        allowed = _SYMMETRY_TOLERANCE * self.magnitudes().apply(abs(probe))
+        for sign in (1, -1):
+            if everywhere(self.layout.comm, np.all(abs(forward - sign * backward) <= allowed)):
+                return sign
+        return 0
+
+
+class Sparse(Matrix):
+    """This rank's rows in CSR form, with the exchange of the entries that they touch elsewhere.
+
+    Args:
+        layout: The distribution of both rows and columns.
+        rows: The owned rows with global column numbers. They are kept, not copied.
+    """
+
+    def __init__(self, layout: Layout, rows: Any) -> None:
+        rows.sum_duplicates()
+        self.layout, self.real = layout, rows.dtype.kind == "f"
+        touched = np.zeros(layout.size, bool)
+        touched[layout.owned] = True
+        if layout.comm.size > 1:
+            touched[rows.indices] = True
+        self._columns = np.flatnonzero(touched).astype(np.int32)
+        indices = rows.indices.astype(np.int32, copy=False)
+        if layout.comm.size > 1:
+            indices = (np.cumsum(touched, dtype=np.int32) - 1)[indices]
+        self.local = sp.csr_array(
+            (rows.data, indices, rows.indptr.astype(np.int32)), shape=(layout.count, len(self._columns))
+        )
+        cuts = np.searchsorted(self._columns, layout.starts)
+        self._own = slice(cuts[layout.comm.rank], cuts[layout.comm.rank + 1])
+        needs = np.split(self._columns, cuts[1:-1])
+        needs[layout.comm.rank] = self._columns[:0]
+        asked = layout.comm.alltoall(needs)
+        self._sent = np.concatenate(asked) - layout.owned.start
+        self._sent_at = _counts_and_offsets(asked, np.cumsum([0, *map(len, asked)])[:-1])
+        self._received_at = _counts_and_offsets(needs, cuts[:-1])
+
+    def apply(self, block: Array, transpose: bool = False) -> Array:
+        comm, width = self.layout.comm, block.shape[1]
+        if comm.size == 1:
+            return times(self.local.T if transpose else self.local, block)
+        sent_at, received_at = tuple(self._sent_at * width), tuple(self._received_at * width)
+        if transpose:
+            wide = np.ascontiguousarray(times(self.local.T, block))
+            returned = np.empty((len(self._sent), width), wide.dtype)
+            comm.Alltoallv([wide, received_at], [returned, sent_at])
+            np.add.at(wide[self._own], self._sent, returned)
+            return wide[self._own]
+        wide = np.empty((len(self._columns), width), block.dtype)
+        wide[self._own] = block
+        comm.Alltoallv([np.ascontiguousarray(block[self._sent]), sent_at], [wide, received_at])
+        return times(self.local, wide)
+
+    def magnitudes(self) -> Sparse:
+        twin, local = copy.copy(self), self.local
+        twin.local = sp.csr_array((abs(local.data), local.indices, local.indptr), shape=local.shape)
+        twin.real = True
+        return twin
+
+    def sparse(self) -> Sparse:
+        return self
+
+    def rows(self, span: slice = slice(None)) -> Any:
+        """Return a copy of some owned rows, with global column numbers."""
+        part = self.local[span]
+        shape = (part.shape[0], self.layout.size)
+        return sp.csr_array((part.data.copy(), self._columns[part.indices], part.indptr), shape=shape)
+
+
+def _counts_and_offsets(parts: list[Array], offsets: Array) -> Array:
+    return np.array([[len(part) for part in parts], offsets])
+
+
+class Dense(Matrix):
+    """This rank's rows as an array."""
+
+    def __init__(self, layout: Layout, rows: Array) -> None:
+        self.layout, self.local, self.real = layout, rows, rows.dtype.kind == "f"
+
+    def apply(self, block: Array, transpose: bool = False) -> Array:
+        if transpose:
+            return self.layout.sum(times(self.local.T, block))[self.layout.owned]
+        return times(self.local, self.layout.gather(block, to_all=True))
+
+    def magnitudes(self) -> Dense:
+        return Dense(self.layout, abs(self.local))
+
+    def sparse(self) -> Sparse:
+        return Sparse(self.layout, sp.csr_array(self.local))
+
+    def rows(self) -> Array:
+        """Return the owned rows."""
+        return self.local
+
+
+class Operator(Matrix):
+    """A matrix known only by its action on a block. It has no transpose."""
+
+    real = False
+
+    def __init__(self, layout: Layout, action: Callable[[Array], Array]) -> None:
+        self.layout, self.action = layout, action
+
+    def apply(self, block: Array, transpose: bool = False) -> Array:
+        if transpose and self.parity != 1:
+            raise NotImplementedError("A matrix-free operator has no transpose.")
+        return self.action(block)
+
+    def magnitudes(self) -> Sparse:
+        """Stand in for the entries with a diagonal matrix of the same root-mean-square size."""
+        layout = self.layout
+        diagonal = np.full(layout.count, self._size)
+        shape = (layout.count, layout.size)
+        return Sparse(layout, sp.diags_array(diagonal, offsets=layout.owned.start, shape=shape).tocsr())
+
+    @cached_property
+    def _size(self) -> float:
+        image = self.action(self.layout.random(2, 1))
+        return float(self.layout.norms(image).mean() / np.sqrt(self.layout.size))
+
+    @cached_property
+    def parity(self) -> int:
+        probe = self.layout.random(4, 1)
+        products = self.layout.sum(probe.T @ self.action(probe))
+        return int(abs(products - products.T).max() <= _SYMMETRY_TOLERANCE * abs(products).max())

@@ -1,0 +1,120 @@
+"""Sparse factorisations by MUMPS: LDLᵀ where the sum is symmetric, and one analysis for all."""
+
+import ctypes
+import math
+from typing import Any
+
+from petsc4py import PETSc
+
+from ..arrays import Array
+from ..errors import Error
+from .direct import SingularError
+from .petsc import Assembled, Options, PetscSolver, explained
+from .terms import Terms
+
+# Entries of MUMPS's arrays ICNTL and INFOG, and values of INFOG(1), from its users' guide.
+_EXTRA_WORKSPACE = 14
+_STATUS, _ESTIMATED_MEGABYTES, _DETERMINANT_EXPONENT = 1, 17, 34
+_SINGULAR = (-6, -10)
+_WORKSPACE_TOO_SMALL = (-8, -9, -11, -12, -14, -15, -17, -20)
+_RETRIES = 8
+
+# Without pivot search and scaling the factorisation takes half the time. The terms are balanced
+# already, and whoever asks for a rough factorisation measures it before trusting it.
+_ROUGH = {"pc_precision": "single", "mat_mumps_cntl_1": 0.0, "mat_mumps_icntl_8": 0}
+
+
+class Mumps(PetscSolver):
+    """A MUMPS factorisation.
+
+    Args:
+        terms: Sparse matrices.
+        options: PETSc options, which win over the defaults.
+        rough: Factorise in single precision without pivoting.
+        determinant: Compute the determinant too.
+    """
+
+    def __init__(self, terms: Terms, options: Options, rough: bool = False, determinant: bool = False) -> None:
+        defaults = {
+            "ksp_type": "preonly",
+            "pc_type": "cholesky" if terms.symmetric else "lu",
+            "pc_factor_mat_solver_type": "mumps",
+            "mat_mumps_icntl_33": int(determinant),
+            "mat_mumps_icntl_20": 0,
+        }
+        settings = {**defaults, **(_ROUGH if rough else {}), **options}
+        super().__init__(terms, settings)
+        self._symmetric = settings["pc_type"] == "cholesky"
+        if self._symmetric and not terms.symmetric:
+            self.close()
+            raise Error("The PETSc option pc_type=cholesky needs a symmetric T, but this one is not.")
+        self._sum = Assembled(terms, upper=self._symmetric)
+        self._own(self._sum.matrix)
+        if self._sum.in_triples and terms.layout.size > 3000 and "mat_mumps_icntl_15" not in options:
+            self.set_option("mat_mumps_icntl_15", -3)  # Order the graph of the nodes, a ninth of the size.
+        self._filled: Array | None = None
+        self._factors: Any = None
+        self._extra_workspace = 0
+        self.analyses = 0
+
+    def memory(self, coefficients: Array) -> float:
+        self._analyse(coefficients)
+        return 1e6 * float(self._factors.getMumpsInfog(_ESTIMATED_MEGABYTES))
+
+    def _analyse(self, coefficients: Array) -> None:
+        """Fill the matrix, and run the symbolic analysis unless a sound one is at hand."""
+        if coefficients is not self._filled:
+            self._sum.fill(coefficients)
+            self._filled = coefficients
+        if self._factors is not None and self._factors.getMumpsInfog(_STATUS) >= 0:
+            return
+        with explained():
+            if self._factors is not None:  # PETSc never uses factors again once MUMPS has failed.
+                self._factors.destroy()
+                self.ksp.reset()
+            if self._extra_workspace:
+                self.set_option("mat_mumps_icntl_14", self._extra_workspace)
+            self.ksp.setOperators(self._sum.matrix)
+            self.ksp.setFromOptions()
+            preconditioner = self._own(self.ksp.getPC())
+            preconditioner.setFactorSetUpSolverType()
+            self._factors = self._own(preconditioner.getFactorMatrix())
+            self._factors.setOptionsPrefix(self.ksp.getOptionsPrefix())
+            _symbolic(self._factors, self._sum.matrix, self._symmetric)
+        self.analyses += 1
+
+    def factorise(self, coefficients: Array) -> None:
+        for _ in range(_RETRIES):
+            self._analyse(coefficients)
+            with explained():
+                self.ksp.setOperators(self._sum.matrix)
+                self.ksp.setUp()
+            if (status := self._factors.getMumpsInfog(_STATUS)) not in _WORKSPACE_TOO_SMALL:
+                break
+            self._extra_workspace = 3 * max(self._factors.getMumpsIcntl(_EXTRA_WORKSPACE), 20)
+        if status in _SINGULAR:
+            raise SingularError("The matrix has a zero pivot.")
+        if status < 0:
+            raise Error(
+                f"MUMPS failed with INFOG(1) = {status} and INFOG(2) = {self._factors.getMumpsInfog(2)}. "
+                "If memory ran out (-13, -19), use more machines or a coarser mesh."
+            )
+
+    def log_determinant(self) -> complex:
+        mantissa = complex(self._factors.getMumpsRinfog(12), self._factors.getMumpsRinfog(13))
+        if mantissa == 0:
+            raise SingularError("The determinant is zero.")
+        exponent = self._factors.getMumpsInfog(_DETERMINANT_EXPONENT)
+        return complex(math.log(abs(mantissa)) + exponent * math.log(2), math.atan2(mantissa.imag, mantissa.real))
+
+
+def _symbolic(factors: Any, matrix: Any, symmetric: bool) -> None:
+    """Run the symbolic analysis by itself, in PETSc's C library: petsc4py does not wrap it."""
+    library = ctypes.CDLL(PETSc.__file__)
+    handles = ctypes.c_void_p(factors.handle), ctypes.c_void_p(matrix.handle)
+    if symmetric:
+        code = library.MatCholeskyFactorSymbolic(*handles, None, None)
+    else:
+        code = library.MatLUFactorSymbolic(*handles, None, None, None)
+    if code:
+        raise PETSc.Error(code)

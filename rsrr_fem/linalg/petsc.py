@@ -1,0 +1,228 @@
+"""PETSc's side of a solve: options under a prefix, matrices, block solves and Krylov methods."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from petsc4py import PETSc
+
+from ..arrays import Array, batches
+from ..errors import Error
+from .agreement import everywhere
+from .layout import Layout
+from .direct import Factorisation
+from .matrices import Sparse
+from .terms import Terms
+
+PREFIX = "rsrr_"
+type Options = Mapping[str, Any]
+
+_instances = itertools.count()
+
+
+def user_options(given: Options | None) -> dict[str, Any]:
+    """Merge the options under the prefix in PETSc's database with those given, which win."""
+    database = PETSc.Options(PREFIX)
+    everything = PETSc.Options().getAll()
+    names = [name.removeprefix(PREFIX) for name in everything if name.startswith(PREFIX)]
+    found = {name: database.getString(name) or None for name in names}
+    return found | {name.lstrip("-").removeprefix(PREFIX): value for name, value in (given or {}).items()}
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Turn PETSc's errors into ours."""
+    try:
+        yield
+    except PETSc.Error as cause:
+        reason = " ".join(line.removeprefix("[0] ") for line in str(cause).splitlines()[-3:] if "()" not in line)
+        raise Error(f"PETSc failed: {reason}. Check the options under the prefix {PREFIX}.") from cause
+
+
+class Assembled:
+    """A PETSc matrix for Σ c_i A_i, with one sparsity pattern for all coefficients. Collective.
+
+    Args:
+        terms: Sparse matrices.
+        upper: Store only the upper triangle of a symmetric sum.
+
+    Attributes:
+        in_triples: Whether the unknowns come in threes with one pattern, as in 3D elasticity.
+    """
+
+    def __init__(self, terms: Terms, upper: bool = False) -> None:
+        layout = terms.layout
+        self._terms, self._upper = terms, upper
+        self._sparse = [matrix.sparse() for matrix in terms.matrices]
+        self._right = layout.gather(terms.right, to_all=True)[:, 0]
+        pieces = [self._pattern(span) for span in _spans(layout.count)]
+        self.in_triples = _in_triples(layout, pieces)
+        pattern = sp.vstack(pieces, "csr") if pieces else sp.csr_array((0, layout.size))
+        csr = pattern.indptr.astype(PETSc.IntType), pattern.indices.astype(PETSc.IntType)
+        sizes = ((layout.count, layout.size),) * 2
+        self.matrix: Any = PETSc.Mat()
+        if upper:
+            self.matrix.createSBAIJ(sizes, 1, csr=csr, comm=layout.comm)
+        else:
+            self.matrix.createAIJ(sizes, csr=csr, comm=layout.comm)
+        self.matrix.setOption(PETSc.Mat.Option.SYMMETRIC, terms.symmetric)
+        self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+
+    def _rows(self, matrix: Sparse, span: slice) -> Any:
+        rows = matrix.rows(span)
+        if self._upper:
+            own = np.arange(span.start, span.stop, dtype=np.int32) + matrix.layout.owned.start
+            rows.data[rows.indices < np.repeat(own, np.diff(rows.indptr))] = 0
+            rows.eliminate_zeros()
+        return rows
+
+    def _pattern(self, span: slice) -> Any:
+        layout = self._terms.layout
+        first = layout.owned.start + span.start
+        diagonal = sp.eye_array(span.stop - span.start, layout.size, k=first, dtype=bool, format="csr")
+        return sum((self._rows(matrix, span).astype(bool) for matrix in self._sparse), diagonal)
+
+    def fill(self, coefficients: Array) -> None:
+        """Set the entries to those of the sum."""
+        layout = self._terms.layout
+        self.matrix.zeroEntries()
+        for span in _spans(layout.count):
+            own = np.arange(span.start, span.stop, dtype=PETSc.IntType) + layout.owned.start
+            for value, matrix in zip(coefficients, self._sparse, strict=True):
+                rows = self._rows(matrix, span)
+                scales = np.repeat(self._terms.left[span, 0], np.diff(rows.indptr)) * self._right[rows.indices]
+                entries = rows.data * scales * complex(value)
+                self.matrix.setValuesIJV(rows.indptr, rows.indices, entries, PETSc.InsertMode.ADD, own)
+        self.matrix.assemble()
+
+
+def _in_triples(layout: Layout, pieces: list[Any]) -> bool:
+    if not everywhere(layout.comm, layout.count % 3 == 0):
+        return False
+    blocks = sum(len(piece.tobsr((3, 3)).indices) for piece in pieces)
+    entries = sum(piece.nnz for piece in pieces)
+    return bool(9 * layout.comm.allreduce(blocks) < 1.3 * layout.comm.allreduce(entries))
+
+
+def _spans(rows: int) -> list[slice]:
+    """Cut the rows into pieces that are small enough to copy, without parting a triple."""
+    return [slice(start, min(start + 15_000, rows)) for start in range(0, rows, 15_000)]
+
+
+class PetscSolver(Factorisation):
+    """A KSP whose options live in PETSc's database, under a prefix of their own, until closed."""
+
+    def __init__(self, terms: Terms, options: Options) -> None:
+        super().__init__(terms)
+        prefix = f"rsrr{next(_instances)}_"
+        self._database = PETSc.Options(prefix)
+        self._options: set[str] = set()
+        for name, value in options.items():
+            self.set_option(name, value)
+        self._owned: list[Any] = []
+        self.ksp: Any = self._own(PETSc.KSP().create(terms.layout.comm))
+        self.ksp.setOptionsPrefix(prefix)
+
+    def set_option(self, name: str, value: Any) -> None:
+        """Set an option for this solver alone."""
+        self._database[name] = value
+        self._options.add(name)
+
+    def _own(self, petsc_object: Any) -> Any:
+        self._owned.append(petsc_object)
+        return petsc_object
+
+    def solve(self, block: Array, transpose: bool = False) -> Array:
+        layout = self.terms.layout
+        # Unit columns stay within the range of single precision.
+        lengths = layout.norms(block)
+        lengths[lengths == 0] = 1
+        given, found = (np.empty(block.shape, complex, order="F") for _ in range(2))
+        for span in batches(layout.count, 4096):
+            np.divide(block[span], lengths, out=given[span])
+        sizes = (layout.count, layout.size), (PETSc.DECIDE, block.shape[1])
+        matrices = [PETSc.Mat().createDense(sizes, array=array, comm=layout.comm) for array in (given, found)]
+        with explained():
+            flipped = transpose and not self.terms.symmetric
+            (self.ksp.matSolveTranspose if flipped else self.ksp.matSolve)(*matrices)
+        for matrix in matrices:
+            matrix.destroy()
+        if (reason := self.ksp.getConvergedReason()) < 0:
+            raise Error(
+                f"The iterative solver did not converge (KSP reason {reason}, after "
+                f"{self.ksp.getIterationNumber()} iterations). Give the problem a preconditioner, "
+                f"or choose another solver with PETSc options under the prefix {PREFIX}."
+            )
+        return np.multiply(found, lengths, out=given.T.reshape(block.shape))
+
+    def close(self) -> None:
+        while self._owned:
+            self._owned.pop().destroy()
+        for name in self._options:
+            self._database.delValue(name)
+
+
+class Configured(PetscSolver):
+    """The solver that the user's PETSc options describe, on the assembled sum."""
+
+    def __init__(self, terms: Terms, options: Options) -> None:
+        direct = options.get("pc_type") in ("lu", "cholesky")
+        defaults = {"ksp_type": "preonly"} if direct else _KRYLOV
+        super().__init__(terms, {**defaults, **options})
+        self._sum = Assembled(terms)
+        self._own(self._sum.matrix)
+
+    def factorise(self, coefficients: Array) -> None:
+        self._sum.fill(coefficients)
+        with explained():
+            self.ksp.setOperators(self._sum.matrix)
+            self.ksp.setFromOptions()
+            self.ksp.setUp()
+
+
+class MatrixFree(PetscSolver):
+    """GMRES on the action of the sum, preconditioned from a sparse matrix if there is one."""
+
+    def __init__(self, terms: Terms, options: Options, approximation: Sequence[Sparse] = ()) -> None:
+        defaults = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"} if approximation else {"pc_type": "none"}
+        super().__init__(terms, {**_KRYLOV, **defaults, **options})
+        layout = terms.layout
+        self._action = _Action(terms)
+        shell = self._own(PETSc.Mat().createPython(((layout.count, layout.size),) * 2, self._action, layout.comm))
+        shell.setUp()
+        nearby = shell
+        if approximation:
+            assembled = Assembled(Terms(tuple(approximation), terms.left, terms.right, False))
+            assembled.fill(np.ones(len(approximation)))
+            nearby = self._own(assembled.matrix)
+        with explained():
+            self.ksp.setOperators(shell, nearby)
+            self.ksp.setFromOptions()
+
+    def factorise(self, coefficients: Array) -> None:
+        self._action.coefficients = coefficients
+
+
+class _Action:
+    """The context of a PETSc shell matrix."""
+
+    coefficients: Array
+
+    def __init__(self, terms: Terms) -> None:
+        self._terms = terms
+
+    def mult(self, _: Any, given: Any, image: Any) -> None:
+        image.setArray(self._terms.combine(self.coefficients, given.array_r[:, None])[:, 0])
+
+
+_KRYLOV = {
+    "ksp_type": "gmres",
+    "ksp_pc_side": "right",
+    "ksp_rtol": 1e-8,
+    "ksp_max_it": 5000,
+    "ksp_gmres_restart": 1000,
+    "ksp_gmres_cgs_refinement_type": "refine_ifneeded",
+}

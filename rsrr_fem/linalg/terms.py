@@ -1,0 +1,134 @@
+"""The matrices A_i of a sum Σ c_i A_i, balanced so that norms mean something."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import EPS, Array
+from ..errors import Error
+from .agreement import everywhere
+from .layout import Layout
+from .matrices import Dense, Matrix, Operator
+
+_SWEEPS = 4
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The matrices diag(left) A_i diag(right). All methods are collective.
+
+    The scales are powers of two, so they round nothing. They take out the units of unknowns and
+    equations, penalty rows and any overall factor, and they keep a symmetric sum symmetric.
+    """
+
+    matrices: tuple[Matrix, ...]
+    left: Array
+    right: Array
+    symmetric: bool
+
+    @classmethod
+    def plain(cls, matrices: Sequence[Matrix]) -> Terms:
+        """Leave the matrices unscaled."""
+        ones = np.ones((matrices[0].layout.count, 1))
+        return cls(tuple(matrices), ones, ones, all(matrix.parity == 1 for matrix in matrices))
+
+    @classmethod
+    def balanced(cls, matrices: Sequence[Matrix], weights: Array) -> Terms:
+        """Scale so that the rows and columns of Σ weight_i |A_i| add up to about one."""
+        plain = cls.plain(matrices)
+        sizes = _magnitudes(matrices, weights)
+
+        def sums(scale: Array, transpose: bool) -> Array:
+            total = sum(weight * size.apply(scale, transpose) for weight, size in sizes)
+            return np.where(total > 0, total, 1.0)
+
+        left = right = plain.left
+        for _ in range(_SWEEPS):
+            if plain.symmetric:
+                left = right = np.sqrt(right / sums(right, False))
+            else:
+                right = np.sqrt(right / sums(left, True))
+                left = 1 / sums(right, False)
+        if not everywhere(plain.layout.comm, np.isfinite(left * right).all()):
+            raise Error("The entries of T(z) overflow in this region. Rescale the problem.")
+        left, right = (np.exp2(np.round(np.log2(scale))) for scale in (left, right))
+        return cls(plain.matrices, left, right, plain.symmetric)
+
+    def __len__(self) -> int:
+        return len(self.matrices)
+
+    @property
+    def layout(self) -> Layout:
+        """The distribution of the rows."""
+        return self.matrices[0].layout
+
+    @property
+    def real(self) -> bool:
+        """Whether every matrix is real."""
+        return all(matrix.real for matrix in self.matrices)
+
+    @property
+    def matrix_free(self) -> bool:
+        """Whether some matrix is known only by its action."""
+        return any(isinstance(matrix, Operator) for matrix in self.matrices)
+
+    @cached_property
+    def row_sums(self) -> list[Array]:
+        """For each term, the sums of the absolute values in its rows."""
+        return [self.left * matrix.magnitudes().apply(self.right) for matrix in self.matrices]
+
+    @cached_property
+    def column_sums(self) -> list[Array]:
+        """For each term, the sums of the absolute values in its columns."""
+        return [self.right * matrix.magnitudes().apply(self.left, transpose=True) for matrix in self.matrices]
+
+    def apply(self, term: int, block: Array, transpose: bool = False) -> Array:
+        """Return A_i X, or A_iᵀ X."""
+        before, after = (self.left, self.right) if transpose else (self.right, self.left)
+        image = self.matrices[term].apply(before * block, transpose)
+        image *= after
+        return image
+
+    def combine(self, coefficients: Array, block: Array, transpose: bool = False) -> Array:
+        """Return Σ c_i A_i X, or its transpose's. Each c_i is a number, or one for each column."""
+        before, after = (self.left, self.right) if transpose else (self.right, self.left)
+        scaled, total = before * block, np.zeros(block.shape, complex)
+        for coefficient, matrix in zip(coefficients, self.matrices, strict=True):
+            if np.any(coefficient):
+                image = matrix.apply(scaled, transpose).astype(complex, copy=False)
+                image *= coefficient
+                total += image
+        total *= after
+        return total
+
+    def rounding(self, coefficients: Array, left: Array, right: Array) -> tuple[Array, Array]:
+        """Return the typical and the worst rounding error in wᵀ (Σ c_i A_i) v, for each column.
+
+        The rows' errors add as random numbers in the first, and all with one sign in the second.
+        """
+        sizes = abs(right)
+        if self.symmetric:  # Then w = v, and the row sums give a bound without any product.
+            rows = np.hstack(self.row_sums) @ abs(coefficients) * sizes * sizes
+        else:
+            pairs = zip(abs(coefficients), self.matrices, strict=True)
+            rows = self.left * abs(left) * sum(c * matrix.magnitudes().apply(self.right * sizes) for c, matrix in pairs)
+        return EPS * self.layout.norms(rows), EPS * self.layout.sum(rows.sum(axis=0))
+
+
+def _magnitudes(matrices: Sequence[Matrix], weights: Array) -> list[tuple[float, Matrix]]:
+    """Return weights and matrices that add up to Σ weight_i |A_i|, with the dense ones as one."""
+    parts: list[tuple[float, Matrix]] = []
+    dense = None
+    for weight, matrix in zip(weights, matrices, strict=True):
+        size = matrix.magnitudes()
+        if not isinstance(size, Dense):
+            parts.append((weight, size))
+        elif dense is None:
+            dense = weight * size.local
+        else:
+            dense += weight * size.local
+    return parts if dense is None else [*parts, (1.0, Dense(matrices[0].layout, dense))]

@@ -1,0 +1,1 @@
+"""What a problem, a region and a spectrum are."""

@@ -1,0 +1,97 @@
+"""A small dense problem, such as a projected one."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..arrays import EPS, Array, times
+from ..linalg.direct import log_determinant
+from .functions import Functions, noise, slopes
+
+
+class LU:
+    """The LU factors of a small matrix. A zero pivot is nudged, as inverse iteration wants."""
+
+    def __init__(self, matrix: Array) -> None:
+        self._factors, self._pivots, zero_pivot = lapack.zgetrf(matrix.T)
+        if zero_pivot:
+            zeros = np.flatnonzero(self._factors.diagonal() == 0)
+            self._factors[zeros, zeros] = EPS**2 * (abs(matrix).max() or 1.0)
+
+    def solve(self, block: Array, transpose: bool = False) -> Array:
+        """Solve with the matrix, or with its transpose."""
+        return lapack.zgetrs(self._factors, self._pivots, block, trans=int(not transpose))[0]
+
+    def inverse(self) -> Array:
+        """Return the inverse."""
+        return lapack.zgetri(self._factors, self._pivots, lwork=64 * len(self._pivots))[0].T
+
+    def log_determinant(self) -> complex:
+        """Return a logarithm of the determinant."""
+        return log_determinant(self._factors, self._pivots)
+
+
+@dataclass(frozen=True, eq=False)
+class SmallProblem:
+    """F(z) = Σ f_i(z) A_i, held whole by one rank.
+
+    Attributes:
+        matrices: The A_i, stacked along the first axis.
+        functions: The f_i.
+        symmetric: Whether F(z)ᵀ = F(z).
+        length: The size of the part of the plane that is of interest.
+        margin: How far outside that part the functions are analytic.
+    """
+
+    matrices: Array
+    functions: Functions
+    symmetric: bool
+    length: float
+    margin: float
+
+    @property
+    def size(self) -> int:
+        """The number of unknowns."""
+        return int(self.matrices.shape[1])
+
+    @cached_property
+    def _flat(self) -> Array:
+        return self.matrices.reshape(len(self.matrices), -1)
+
+    @cached_property
+    def _magnitudes(self) -> Array:
+        return abs(self.matrices)
+
+    def __call__(self, z: complex) -> Array:
+        """Return F(z)."""
+        return self.combine(self.functions(z))
+
+    def combine(self, coefficients: Array) -> Array:
+        """Return Σ c_i A_i."""
+        return times(self._flat.T, coefficients[:, None]).reshape(self.size, self.size)
+
+    def step(self, z: complex) -> float:
+        """Return a step for differences at z that stays clear of singularities and of rounding."""
+        local = min(self.length, max(abs(z), 1e-6 * self.length))
+        return max(min(1e-6 * local, 0.01 * self.margin), 1e-9 * local, 1e3 * EPS * abs(z))
+
+    def slopes(self, z: complex) -> Array:
+        """Return the f_i′(z)."""
+        return slopes(self.functions, z, self.step(z))
+
+    def log_slope(self, inverse: Array, derivatives: Array) -> complex:
+        """Return (log det F)′ = trace(F⁻¹ F′), from F⁻¹ and the f_i′ at a point."""
+        return complex(derivatives @ times(self._flat, inverse.T.reshape(-1, 1))[:, 0])
+
+    def forms(self, left: Array, right: Array) -> Array:
+        """Return Yᵀ A_i X for each term."""
+        images = times(self.matrices.reshape(-1, self.size), right)
+        return left.T @ images.reshape(len(self.matrices), self.size, -1)
+
+    def rounding(self, z: complex, left: Array, right: Array) -> Array:
+        """Return the rounding error in yᵀ F(z) x for each pair of columns."""
+        sizes = (abs(left) * (self._magnitudes @ abs(right))).sum(axis=1)
+        forms = abs(self.forms(left, right).diagonal(axis1=1, axis2=2))
+        return EPS * abs(self.functions(z)) @ sizes + noise(self.functions, z, self.step(z)) @ forms

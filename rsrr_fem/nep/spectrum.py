@@ -1,0 +1,112 @@
+"""The result of a solve."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Array
+from ..linalg.layout import Layout
+from ..tables import Tabular
+from .regions import Region
+
+
+@dataclass
+class Work:
+    """What a solve did.
+
+    Attributes:
+        factorisations: Numerical factorisations of T.
+        real_factorisations: How many of them were in real arithmetic.
+        solves: Right-hand sides solved for.
+        assemblies: Calls of a callback, on all ranks together.
+        basis_size: The largest number of basis vectors held at once.
+        groups: The number of groups that the ranks formed.
+        points: Where T was factorised.
+        history: After each round: its stage, the solves so far, and the quantity that it drives down.
+        seconds: Wall time by activity, with the whole under "total".
+        singular_values: Of the sampled or Hankel matrix, for the paper's methods.
+    """
+
+    factorisations: int = 0
+    real_factorisations: int = 0
+    solves: int = 0
+    assemblies: int = 0
+    basis_size: int = 0
+    groups: int = 1
+    points: list[complex] = field(default_factory=list)
+    history: list[tuple[str, int, float]] = field(default_factory=list)
+    seconds: dict[str, float] = field(default_factory=dict)
+    singular_values: list[float] = field(default_factory=list)
+
+    @contextmanager
+    def timing(self, activity: str) -> Iterator[None]:
+        """Add the time that the body takes to an activity."""
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[activity] = self.seconds.get(activity, 0.0) + time.perf_counter() - start
+
+    def add(self, other: Work) -> None:
+        """Count another solve's work too."""
+        self.factorisations += other.factorisations
+        self.real_factorisations += other.real_factorisations
+        self.solves += other.solves
+        self.assemblies += other.assemblies
+        self.basis_size = max(self.basis_size, other.basis_size)
+        self.points += other.points
+        self.history += other.history
+        for activity, seconds in other.seconds.items():
+            self.seconds[activity] = self.seconds.get(activity, 0.0) + seconds
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Spectrum(Tabular):
+    """The eigenvalues of a region. All but ``vectors`` is the same on every rank.
+
+    Attributes:
+        eigenvalues: Sorted by real part, and repeated by algebraic multiplicity.
+        vectors: This rank's rows of the eigenvectors, one column of unit length for each
+            eigenvalue. A defective eigenvalue repeats its vectors.
+        errors: Estimates of each eigenvalue's relative error, as ``tol`` measures it.
+        residuals: ‖T(λ) v‖ / ‖v‖.
+        on_edge: True where an eigenvalue is too close to the edge to call. It is included.
+        nearby: Eigenvalues seen just outside the region. They are rough, and there may be more.
+        region: Where the search was made.
+        work: Counts and times.
+        layout: How the rows of ``vectors`` are shared among the ranks.
+    """
+
+    eigenvalues: Array
+    vectors: Array
+    errors: Array
+    residuals: Array
+    on_edge: Array
+    nearby: Array
+    region: Region
+    work: Work
+    layout: Layout
+
+    def __len__(self) -> int:
+        return len(self.eigenvalues)
+
+    def gather_vectors(self) -> Array:
+        """Return the whole eigenvectors on rank 0, and no rows on the others. Collective."""
+        return self.layout.gather(self.vectors)
+
+    def _table(self) -> tuple[str, dict[str, list[str]], list[str]]:
+        columns = {
+            "index": [str(index) for index in range(len(self))],
+            "real part": [f"{value.real:.10g}" for value in self.eigenvalues],
+            "imaginary part": [f"{value.imag:.10g}" for value in self.eigenvalues],
+            "error estimate": [f"{error:.0e}" for error in self.errors],
+            "residual": [f"{residual:.0e}" for residual in self.residuals],
+        }
+        edge = ", ".join(map(str, np.flatnonzero(self.on_edge)))
+        notes = [f"Too close to the edge to call: {edge}."] if edge else []
+        return f"{len(self)} eigenvalue{'s' * (len(self) != 1)} in {self.region}", columns, notes

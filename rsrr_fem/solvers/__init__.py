@@ -1,0 +1,1 @@
+"""Sampling, the subspace, the small solve and the checks."""

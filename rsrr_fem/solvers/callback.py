@@ -1,0 +1,101 @@
+"""Solves a callback problem through interpolants, and checks each result on the true T."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array, clusters
+from ..linalg.terms import Terms
+from ..nep.assembler import Assembler
+from ..nep.cells import Cell
+from ..nep.interpolant import interpolate
+from ..nep.problems import approximation_of
+from .adaptive import Outcome
+from .found import Found
+from .search import search
+from .task import System, Task, balance
+
+_MOST_CUTS = 9
+
+type Solver = Callable[[System, Task], Outcome]
+
+
+def solve_callback(assembler: Assembler, task: Task, solver: Solver) -> Outcome:
+    """Interpolate T, on parts of the region if one fit will not do, and solve. Collective."""
+    pending = [Cell(task.region.outline, 0.0)]
+    done: dict[Cell, Found] = {}
+    trouble = ""
+    while pending and not trouble:
+        cell = pending.pop()
+        if (system := _interpolated(assembler, cell, task)) is not None:
+            found, trouble = solver(system, task)
+            found, misses = _checked(assembler, system, found, task)
+            del system
+            done[cell], repair_trouble = _repaired(assembler, cell, found, misses, task)
+            trouble = trouble or repair_trouble
+        elif len(cell.name) < _MOST_CUTS:
+            pending += cell.halves()
+        else:
+            trouble = (
+                f"T(z) cannot be interpolated near z = {cell.core.centre:.6g}, so it seems not to be "
+                "analytic there. Look for a branch cut, abs() or conj(), and choose regions that leave it out."
+            )
+    return Outcome(Found.merged(done, assembler.layout), trouble)
+
+
+def _interpolated(assembler: Assembler, cell: Cell, task: Task) -> System | None:
+    task.progress.report(0.0, "assembling")
+    with task.work.timing("interpolating"):
+        fit = interpolate(assembler, task.region, cell, float(np.clip(1e-4 * task.tol, 1e-13, 1e-9)))
+    if fit is None:
+        return None
+    cell = replace(cell, margin=fit.margin)
+    terms = balance(fit.matrices, fit.functions, cell)
+    approximation = approximation_of(assembler.problem.preconditioner, terms.layout)
+    return System(terms, fit.functions, cell, approximation, assembler if terms.matrix_free else None, rounded=True)
+
+
+def _checked(assembler: Assembler, system: System, found: Found, task: Task) -> tuple[Found, Array]:
+    """Measure the residuals on the true T, and add the interpolant's error to the estimates.
+
+    Returns:
+        The pairs, and for each whether the interpolant is what keeps it from ``tol``.
+    """
+    layout, values, region = system.terms.layout, found.values, task.region
+    wanted = np.flatnonzero((region.depth(values) >= -10 * np.nan_to_num(found.errors) - 1e-6 * region.size) & system.cell.concerns(values))
+    groups = [wanted[group] for group in clusters(values[wanted], 1e-13 * region.scale(values[wanted]))]
+    residuals, shifts = found.residuals.copy(), np.zeros(len(values))
+    plain = Terms.plain(system.terms.matrices)
+    for group, matrix in zip(groups, assembler.each([values[group[0]] for group in groups]), strict=True):
+        task.progress.report(0.95, "checking on the true T")
+        vectors = found.right[:, group]
+        residual = matrix.apply(vectors)
+        residuals[group] = layout.norms(residual)
+        defect = residual - plain.combine(system.at(values[group[:1]])[:, 0], vectors)
+        shifts[group] = np.linalg.norm(layout.sum(found.left[:, group].T @ defect), 2) ** (1 / found.orders[group])
+    misses = shifts > np.maximum(task.tol * region.scale(values) - found.errors, 3 * found.errors)
+    return replace(found, errors=found.errors + shifts, residuals=residuals), misses
+
+
+def _repaired(assembler: Assembler, cell: Cell, found: Found, misses: Array, task: Task) -> Outcome:
+    """Solve again around each eigenvalue that the interpolant spoilt, with a local interpolant."""
+    values, parts, replaced = found.values, [], np.zeros(len(found.values), bool)
+    for group in clusters(values, np.maximum(10 * found.errors, 1e-4 * cell.size)):
+        if not misses[group].any():
+            continue
+        centre = values[group].mean()
+        half = min(0.3 * abs(np.delete(values, group) - centre).min(initial=np.inf), 0.01 * cell.size)
+        half = max(half, 1.1 * abs(values[group] - centre).max() + 3 * found.errors[group].max())
+        box = Cell(cell.outline, 0.0, centre - half * (1 + 1j), centre + half * (1 + 1j))
+        local = replace(task, checkpoint=None, groups=1)
+        if (system := _interpolated(assembler, box, local)) is None:
+            continue
+        again = _checked(assembler, system, search(system, local).found, local)[0]
+        again = again[np.flatnonzero(box.depth(again.values) >= 0)]
+        if len(again.values) != len(group):
+            return Outcome(found, f"The true T does not bear out the eigenvalues near z = {centre:.6g}. Try a smaller region.")
+        if again.errors.max() < found.errors[group].max():
+            parts.append(again)
+            replaced[group] = True
+    return Outcome(Found.joined([found[np.flatnonzero(~replaced)], *parts]))

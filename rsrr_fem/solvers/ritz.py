@@ -1,0 +1,142 @@
+"""The Ritz pairs of a cell, followed from one subspace to the next until they are good enough."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ..arrays import Array, batches
+from ..linalg.agreement import on_root
+from ..nep.cells import Cell
+from .dense import all_pairs, uncounted
+from .estimates import Estimate, estimate
+from .found import Found
+from .newton import refine
+from .pairs import Pair, field, values_of
+from .resolvent import Resolvent
+from .subspace import BLOCK, Subspace
+from .task import Task
+
+_SPURIOUS = 0.25
+"""A vector that stays this wrong, while the probes leave nothing over, has no eigenvalue."""
+
+
+class RitzPairs:
+    """The eigenpairs of the projected problem with their error estimates. Collective."""
+
+    def __init__(self, cell: Cell, space: Subspace, task: Task) -> None:
+        self._cell, self._space, self._task = cell, space, task
+        self._pairs: list[Pair] = []
+        self._estimates: list[Estimate | None] = []
+        self._counted_at = -1
+
+    @property
+    def values(self) -> Array:
+        """The Ritz values, spurious ones too."""
+        return values_of(self._pairs)
+
+    @property
+    def genuine(self) -> list[tuple[Pair, Estimate]]:
+        """The pairs that are estimated and not spurious."""
+        both = zip(self._pairs, self._estimates, strict=True)
+        return [(pair, known) for pair, known in both if known and known.vector < _SPURIOUS]
+
+    def solve(self) -> None:
+        """Find all the pairs of the projected problem afresh."""
+        small, contour = self._space.small(), self._cell.contour
+        with self._task.work.timing("projected problem"):
+            self.replace(on_root(self._space.system.comm, lambda: all_pairs(small, contour) if small.size else []))
+        self._counted_at = small.size
+
+    def all_counted(self) -> bool:
+        """Whether the winding number of the projected determinant shows no other pair."""
+        small, contour, values = self._space.small(), self._cell.contour, self.values
+        if self._counted_at == small.size:
+            return True
+        with self._task.work.timing("projected problem"):
+            return on_root(self._space.system.comm, lambda: uncounted(small, contour, values)) == 0
+
+    def follow(self) -> None:
+        """Move the pairs into a subspace that has grown, by Newton's method."""
+        small, size, values = self._space.small(), self._cell.contour.size, self.values
+        if not self._pairs:
+            return
+        pairs = [_padded(pair, small.size) for pair in self._pairs]
+        moving = np.array([not (known and self._lag(known) <= 1 and known.truncation < 1e-6 * size) for known in self._estimates])
+        moving = (abs(values[:, None] - values[moving]) < 1e-3 * size).any(axis=1)
+        still = [pair for pair, moves in zip(pairs, moving, strict=True) if not moves]
+        guesses = values[moving], field(pairs, "right")[:, moving]
+        with self._task.work.timing("projected problem"):
+            moved = on_root(self._space.system.comm, lambda: refine(small, *guesses, size))
+        # A spurious guess may run into a pair that stands still.
+        self.replace(still + [pair for pair in moved if abs(values[~moving] - pair.value).min(initial=size) > 1e-5 * size])
+
+    def replace(self, pairs: list[Pair]) -> None:
+        """Take new pairs, and keep for each the old estimate if that still speaks for it."""
+        old = [known for _, known in self.genuine if self._lag(known) <= 20]
+        self._pairs = sorted(pairs, key=lambda pair: pair.value.real)
+        self._estimates = [None] * len(pairs)
+        moves = abs(self.values[:, None] - values_of(old))
+        for index, match in zip(*linear_sum_assignment(np.sqrt(moves)), strict=True):
+            known, move = old[match]._replace(value=self._pairs[index].value), moves[index, match]
+            if move > known.truncation + known.rounding:
+                continue
+            if self._lag(known) > 1:
+                # Its correction went into the subspace, and moved it about as far as foreseen.
+                known = known._replace(truncation=max(move / 3, known.truncation / 20))
+            if self._lag(known) <= 1:
+                self._estimates[index] = known
+
+    def improve(self, resolvent: Resolvent, *, grow: bool = True, chase_spurious: bool = False) -> list[tuple[float, Estimate]]:
+        """Estimate the pairs that have no estimate, and add the corrections of those that lag.
+
+        Returns:
+            For each pair that lags: its error over its goal, and its estimate.
+        """
+        space, cell = self._space, self._cell
+        reach = 1e-6 * cell.size + 10 * field(self._pairs, "error")
+        inside = cell.contour.depth(self.values) > -reach
+        waiting = [index for index, known in enumerate(self._estimates) if known is None and inside[index]]
+        lagging: list[tuple[float, Estimate]] = []
+        wanted: list[Array] = []
+        for span in batches(len(waiting), BLOCK):
+            with self._task.work.timing("estimating"):
+                estimates, corrections = estimate(space, resolvent, [_padded(self._pairs[i], space.size) for i in waiting[span]])
+            for index, known in zip(waiting[span], estimates, strict=True):
+                self._estimates[index] = known
+            lags = np.array([self._lag(known) * (chase_spurious or known.vector < _SPURIOUS) for known in estimates])
+            lagging += [(lag, known) for lag, known in zip(lags, estimates, strict=True) if lag > 1]
+            # Weighted so that a direction with a singular value under one is not needed.
+            weights = np.minimum(4 * np.sqrt(lags[lags > 1]), 30)
+            wanted += [block[:, lags > 1] * weights for block in corrections if grow and len(weights)]
+        size = space.size
+        while wanted:
+            block = wanted.pop()
+            space.extend(space.remainder(block, first=size), 1.0)
+        return lagging
+
+    def _lag(self, known: Estimate) -> float:
+        """Return the truncation error over its goal: ``tol``, and a clear side of the edge."""
+        point, region = np.array([known.value]), self._task.region
+        depth = float(region.depth(point)[0])
+        goal = abs(depth) / 2
+        if not self._cell.concerns(point)[0]:
+            goal = max(-depth, -float(self._cell.depth(point)[0])) / 2
+        elif depth > -known.rounding:
+            wanted = self._task.tol * float(region.scale(point)[0])
+            goal = min(goal, max(0.9 * wanted - known.rounding, wanted / 10), 1e-5 * self._cell.size)
+        return known.truncation / max(goal, known.rounding / 2)
+
+    def found(self) -> Found:
+        """Return the genuine pairs, with their vectors in the whole space."""
+        space = self._space
+        if not self.genuine:
+            return Found.nothing(space.basis.layout)
+        pairs = [_padded(pair, space.size) for pair, _ in self.genuine]
+        errors = np.array([known.truncation + known.rounding for _, known in self.genuine])
+        left = space.basis.expand((field(pairs, "left") * field(pairs, "gain")).conj()).conj() if space.system.rounded else None
+        right = space.basis.expand(field(pairs, "right"))
+        return Found.measured(space.system, values_of(pairs), errors, right, left, field(pairs, "order"))
+
+
+def _padded(pair: Pair, size: int) -> Pair:
+    extra = 0, size - len(pair.right)
+    return pair._replace(right=np.pad(pair.right, extra), left=np.pad(pair.left, extra))

@@ -1,0 +1,161 @@
+"""The entry points: all eigenvalues of a problem in a region, and their number."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..errors import AccuracyWarning, Error, IncompleteError, choice, integer, number
+from ..files import PathLike, as_path
+from ..linalg.agreement import on_root
+from ..linalg.petsc import user_options
+from ..nep.assembler import Assembler
+from ..nep.functions import table
+from ..nep.problems import CallbackProblem, Problem, SplitProblem
+from ..nep.regions import Region
+from ..nep.spectrum import Spectrum
+from .callback import solve_callback
+from .checkpoint import claim, fingerprint
+from .counting import winding
+from .methods import BY_NAME, Method
+from .progress import showing
+from .task import System, Task
+
+
+def solve(
+    problem: Problem,
+    region: Region,
+    *,
+    tol: float = 1e-8,
+    method: str | Method = "adaptive",
+    verify: bool = False,
+    seed: int = 0,
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
+    groups: int | None = None,
+    memory_gb: float | None = None,
+    petsc_options: Mapping[str, Any] | None = None,
+) -> Spectrum:
+    """Return every eigenvalue of T(z) v = 0 in a region, with multiplicity. Collective.
+
+    Args:
+        problem: A `SplitProblem`, `CallbackProblem` or `FormProblem`.
+        region: A `Rectangle`, `Ellipse` or `Interval`, in which T is analytic.
+        tol: The bound on each eigenvalue's relative error. For an eigenvalue near zero the error
+            is relative to a thousandth of the region's size.
+        method: A method of `rsrr_fem.methods`, or its name for its default settings.
+        verify: Also check the count by the winding number of det T, as `count` does.
+        seed: The seed of the random probes.
+        progress: Show a bar on rank 0: at once if True, never if False, else after 3 seconds.
+        checkpoint: A folder that keeps the samples, from which the same call resumes.
+        groups: Into how many groups the ranks part, each with a factorisation of its own.
+            By default this follows from the problem's size and the memory estimate.
+        memory_gb: The memory that all ranks together may take. By default, what is free.
+        petsc_options: Options for PETSc's linear solver, without prefix or dash. They join those
+            that PETSc's own database holds under the prefix ``rsrr_``.
+
+    Raises:
+        IncompleteError: If the answer cannot be vouched for. It carries what was found.
+        Error: If the input is bad.
+
+    Warns:
+        AccuracyWarning: If rounding errors put ``tol`` out of reach.
+    """
+    _check(problem, region)
+    settings = {"seed": seed, "checkpoint": checkpoint, "groups": groups, "memory_gb": memory_gb}
+    with new_task(problem, region, tol=tol, progress=progress, petsc_options=petsc_options, **settings) as task:
+        return run(problem, task, method, verify)
+
+
+def count(problem: Problem, region: Region, *, progress: bool | None = None, petsc_options: Mapping[str, Any] | None = None) -> int:
+    """Return the number of eigenvalues in a region, with multiplicity. Collective.
+
+    This is the winding number of det T along the edge, from a hundred or more factorisations of
+    the whole T. It shares no subspace, probe or interpolant with `solve`.
+    """
+    _check(problem, region)
+    with new_task(problem, region, progress=progress, petsc_options=petsc_options) as task:
+        found = winding(problem, task, np.empty(0, complex))
+    if found < 0:
+        raise Error(f"det T winds {found} times, so T has poles in the region. Choose regions that leave them out.")
+    return found
+
+
+def _check(problem: Problem, region: Region) -> None:
+    if not isinstance(problem, Problem):
+        raise Error(f"Expected a SplitProblem, CallbackProblem or FormProblem, not {type(problem).__name__}.")
+    if not isinstance(region, Region):
+        raise Error(f"Expected a Rectangle, Ellipse or Interval, not {region!r}.")
+
+
+@contextmanager
+def new_task(
+    problem: Problem,
+    region: Region,
+    *,
+    tol: float = 1e-8,
+    seed: int = 0,
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
+    groups: int | None = None,
+    memory_gb: float | None = None,
+    petsc_options: Mapping[str, Any] | None = None,
+) -> Iterator[Task]:
+    """Check the settings of `solve`, and yield them as a task, with its bar and its clock running."""
+    task = Task(
+        region,
+        tol=number("tol", tol, above=0, below=1),
+        seed=integer("seed", seed, at_least=0),
+        options=user_options(petsc_options),
+        groups=None if groups is None else integer("groups", groups),
+        memory=None if memory_gb is None else 1e9 * number("memory_gb", memory_gb, above=0),
+        checkpoint=None if checkpoint is None else as_path(checkpoint),
+    )
+    # The dense blocks are narrow, so BLAS threads gain little, and under MPI they fight for cores.
+    with threadpool_limits(1, "blas"), showing(progress, problem.comm.rank) as bar, task.work.timing("total"):
+        yield replace(task, progress=bar)
+
+
+def run(problem: Problem, task: Task, method: str | Method = "adaptive", verify: bool = False) -> Spectrum:
+    """Do a task. Collective."""
+    if not isinstance(method, Method):
+        method = choice("method", method.lower().replace("_", "-") if isinstance(method, str) else method, BY_NAME)()
+    points = (task.region.outline().at(np.array([0.13, 0.61])) + task.region.outline().centre) / 2
+    settings = f"seed={task.seed}, {method!r}"
+    if isinstance(problem, SplitProblem):
+        system, layout = System.of(problem, task.region), problem.matrices[0].layout
+        if task.checkpoint:
+            values = on_root(problem.comm, lambda: table(problem.functions, points))
+            claim(task.checkpoint, layout, task.region, settings, fingerprint(problem.matrices, values))
+        found, trouble = method.find(system, task)
+    else:
+        assert isinstance(problem, CallbackProblem)
+        assembler = Assembler(problem, task.work)
+        if task.checkpoint:
+            marks = fingerprint(list(assembler.each(list(points))), np.ones((len(points), 1)))
+            claim(task.checkpoint, assembler.layout, task.region, settings, marks)
+        found, trouble = solve_callback(assembler, task, method.find)
+        layout = assembler.layout
+    return concluded(problem, task, found.spectrum(task, layout), trouble, verify)
+
+
+def concluded(problem: Problem, task: Task, spectrum: Spectrum, trouble: str, verify: bool) -> Spectrum:
+    """Return a spectrum if it can be vouched for, with a warning if it misses ``tol``. Collective."""
+    spectrum = problem.present(spectrum)
+    if verify and not trouble and (more := winding(problem, task, np.append(spectrum.eigenvalues, spectrum.nearby))):
+        trouble = f"det T shows {len(spectrum) + more} eigenvalues, not {len(spectrum)}. Try another seed, or smaller regions."
+    if trouble:
+        raise IncompleteError(f"{trouble} The {len(spectrum)} found are in this error's `partial`.", spectrum)
+    if (short := spectrum.errors > task.tol).any():
+        warnings.warn(
+            f"Rounding errors keep {short.sum()} of the {len(spectrum)} eigenvalues from tol={task.tol:g}. "
+            f"The worst, {spectrum.eigenvalues[spectrum.errors.argmax()]:.8g}, is good to about "
+            f"{spectrum.errors.max():.0e}. The result's `errors` has an estimate for each.",
+            AccuracyWarning,
+            stacklevel=4,
+        )
+    return spectrum

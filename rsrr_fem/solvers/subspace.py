@@ -1,0 +1,107 @@
+"""A growing subspace, and the problem projected on it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array, batches, times
+from ..linalg.basis import Basis
+from ..linalg.matrices import Operator
+from ..nep.small import SmallProblem
+from ..nep.spectrum import Work
+from .task import System
+
+BLOCK = 16
+"""The most columns that are worked on at once."""
+
+
+class Subspace:
+    """The basis Q with the matrices Qᴴ A_i Q, kept up to date block by block. Collective.
+
+    The basis is real for real matrices and for symmetric ones. The projected problem is then
+    symmetric if T is, and its eigenvalues' errors go as the square of the vectors'.
+
+    Attributes:
+        on_growth: Called with each block of new columns, if set.
+    """
+
+    def __init__(self, system: System, work: Work, real: bool | None = None) -> None:
+        terms = system.terms
+        self.system, self._work = system, work
+        self.basis = Basis(terms.layout, terms.real or terms.symmetric if real is None else real)
+        self._symmetric = terms.symmetric and self.basis.real
+        self.matrices = np.empty((len(terms), 0, 0), float if terms.real and self.basis.real else complex)
+        self.on_growth: Callable[[Array], None] | None = None
+        # Without a transpose, the rows Q_newᴴ A Q need the images A Q to be kept.
+        self._images: dict[int, list[Array]] = {
+            index: [] for index, matrix in enumerate(terms.matrices) if isinstance(matrix, Operator) and not terms.symmetric
+        }
+
+    @property
+    def size(self) -> int:
+        """The number of basis vectors."""
+        return self.basis.size
+
+    @property
+    def complete(self) -> bool:
+        """Whether the subspace is the whole space."""
+        return self.size == self.basis.layout.size
+
+    def small(self) -> SmallProblem:
+        """Return T_Q(z) = Qᴴ T(z) Q."""
+        system = self.system
+        return SmallProblem(self.matrices, system.functions, self._symmetric, system.cell.size, system.cell.margin)
+
+    def remainder(self, block: Array, first: int = 0) -> Array:
+        """Return the part of a block outside the span of the basis vectors from ``first`` on."""
+        with self._work.timing("basis"):
+            return self.basis.remainder(block, first)
+
+    def add(self, block: Array, least: float = 1e-9) -> None:
+        """Add what is new in any vectors."""
+        for span in batches(block.shape[1], BLOCK):
+            lengths = self.basis.layout.norms(block[:, span])
+            self.extend(self.remainder(block[:, span] / np.where(lengths > 0, lengths, 1)), least)
+
+    def add_orthonormal(self, block: Array) -> None:
+        """Add columns that are orthonormal already, to each other and to the basis."""
+        for span in batches(block.shape[1], 2 * BLOCK):
+            self.basis.append(block[:, span])
+            self._project(np.ascontiguousarray(block[:, span]))
+
+    def extend(self, remainder: Array, least: float) -> None:
+        """Add the directions of a `remainder` whose singular values are above ``least``."""
+        with self._work.timing("basis"):
+            columns = self.basis.extend(remainder, least)
+        if columns.shape[1]:
+            self._project(columns)
+
+    def _project(self, columns: Array) -> None:
+        old = self.size - columns.shape[1]
+        grown = np.empty((len(self.matrices), self.size, self.size), self.matrices.dtype)
+        grown[:, :old, :old] = self.matrices
+        with self._work.timing("projecting"):
+            # One wide product with Q is much faster than several narrow ones.
+            for span in batches(len(grown), max(1, 4 * BLOCK // columns.shape[1])):
+                indices = range(span.start, span.stop)
+                images = [self.system.terms.apply(index, columns) for index in indices]
+                projected = np.hsplit(self.basis.project(np.hstack(images)), len(images))
+                for index, image, part in zip(indices, images, projected, strict=True):
+                    grown[index, :, old:] = part
+                    grown[index, old:] = self._rows(index, columns, image, part)
+        self.matrices = grown
+        self._work.basis_size = max(self._work.basis_size, self.size)
+        if self.on_growth is not None:
+            self.on_growth(columns)
+
+    def _rows(self, index: int, columns: Array, image: Array, projected: Array) -> Array:
+        """Return Q_newᴴ A Q, given A Q_new and Qᴴ A Q_new."""
+        terms = self.system.terms
+        if index in self._images:
+            self._images[index].append(image)
+            return terms.layout.sum(np.hstack([times(columns.conj().T, part) for part in self._images[index]]))
+        if self._symmetric:
+            rows, corner = projected.T.copy(), projected[-columns.shape[1] :]
+            rows[:, -len(corner) :] = (corner + corner.T) / 2
+            return rows
+        return self.basis.project(terms.apply(index, columns.conj(), transpose=True).conj()).conj().T

@@ -1,0 +1,85 @@
+"""What the parts of one solve share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..linalg.agreement import Comm, on_root
+from ..linalg.matrices import Matrix, Sparse
+from ..linalg.petsc import Options
+from ..linalg.terms import Terms
+from ..nep.cells import Cell
+from ..nep.functions import Functions, analytic_margin, table
+from ..nep.problems import SplitProblem
+from ..nep.regions import Region
+from ..nep.spectrum import Work
+from .progress import Progress
+
+
+@dataclass(frozen=True)
+class Task:
+    """A request to `solve`, whose docstring explains the settings, and the record of its work.
+
+    Attributes:
+        start: This rank's rows of vectors with which every subspace starts.
+    """
+
+    region: Region
+    tol: float = 1e-8
+    seed: int = 0
+    options: Options = field(default_factory=dict)
+    groups: int | None = None
+    memory: float | None = None
+    checkpoint: Path | None = None
+    start: Array | None = None
+    progress: Progress = field(default_factory=Progress)
+    work: Work = field(default_factory=Work)
+
+
+@dataclass(frozen=True)
+class System:
+    """A split problem, balanced for a cell in which its functions are analytic.
+
+    Attributes:
+        terms: The matrices.
+        functions: Their coefficients.
+        cell: Where eigenvalues are sought.
+        approximation: What to precondition a matrix-free T with.
+        exact: Gives T(z) itself, where that is cheaper to apply than the sum.
+        rounded: Whether the matrices carry the rounding errors of assembling T(z).
+    """
+
+    terms: Terms
+    functions: Functions
+    cell: Cell
+    approximation: tuple[Sparse, ...] = ()
+    exact: Callable[[complex], Matrix] | None = None
+    rounded: bool = False
+
+    @classmethod
+    def of(cls, problem: SplitProblem, region: Region) -> System:
+        """Prepare a split problem for a whole region. Collective."""
+        margin = on_root(problem.comm, lambda: analytic_margin(problem.functions, problem.names, region))
+        cell = Cell(region.outline, margin)
+        return cls(balance(problem.matrices, problem.functions, cell), problem.functions, cell, problem.approximation)
+
+    @property
+    def comm(self) -> Comm:
+        """The ranks that share the matrices."""
+        return self.terms.layout.comm
+
+    def at(self, points: Array | list[complex]) -> Array:
+        """Return f_i(z_j), with a row for each function. Collective."""
+        return on_root(self.comm, lambda: table(self.functions, np.asarray(points)))
+
+
+def balance(matrices: tuple[Matrix, ...], functions: Functions, cell: Cell) -> Terms:
+    """Balance the matrices for the sizes that their functions have in a cell. Collective."""
+    points = (cell.core.at(np.arange(9) / 9 + 0.03) + cell.core.centre) / 2
+    weights = on_root(matrices[0].layout.comm, lambda: np.median(abs(table(functions, points)), axis=1))
+    return Terms.balanced(matrices, weights)
