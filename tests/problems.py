@@ -16,7 +16,7 @@ def minus_z(z):
 
 
 def as_callback(terms, **options):
-    return rf.CallbackProblem(lambda z: sum(f(z) * matrix for matrix, f in terms), **options)
+    return rf.CallbackProblem(lambda z: sum(complex(f(z)) * matrix for matrix, f in terms), **options)
 
 
 FORMS = {"split": rf.SplitProblem, "callback": as_callback}

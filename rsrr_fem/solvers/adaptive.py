@@ -57,7 +57,7 @@ class CellSearch:
             for turn in range(_MOST_ROUNDS):
                 size = space.size
                 # 3. Sample with the residuals T(λ) Q g of the pairs that miss their goal.
-                if lagging := ritz.improve(self._resolvent, chase_spurious=turn < 2):
+                if lagging := ritz.improve(self._resolvent):
                     self._watch(lagging, turn)
                     ritz.follow()
                 # 4. The probes must leave nothing over, and outnumber the largest cluster.
@@ -90,7 +90,10 @@ class CellSearch:
         """Return fresh probes if a cluster is so large that the old ones may not show all of it."""
         values = values_of([pair for pair, _ in self._ritz.genuine])
         largest = (abs(values[:, None] - values) < 1e-3 * self._cell.size).sum(axis=1).max(initial=0)
-        return self._new_probes(min(self._probe_count, 4 * _PROBES)) if largest + 3 > self._probe_count else None
+        if largest + 3 <= self._probe_count or self._space.complete:
+            return None
+        self._ritz.forget()
+        return self._new_probes(min(self._probe_count, 4 * _PROBES))
 
     def _sample(self, probes: Probes | None, allowed: float, thorough: bool = False) -> None:
         """Grow the subspace until the probes leave less than ``allowed`` over."""

@@ -42,7 +42,8 @@ def all_pairs(problem: SmallProblem, polygon: Polygon) -> list[Pair]:
         else:
             raise UnresolvedError(
                 f"The eigenvalues near z = {cell.core.centre:.6g} cannot be resolved. They may pile "
-                "up at a singularity, or drown in rounding errors. Choose regions that leave it out.",
+                "up at a singularity or drown in rounding errors, or T may be singular everywhere. "
+                "Choose regions that leave that point out.",
                 _merged(done) if done else [],
             )
     return _merged(done)

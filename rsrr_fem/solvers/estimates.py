@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import EPS, Array
+from ..linalg.agreement import on_root
+from ..nep.functions import table
+from ..nep.polygon import Polygon
 from .pairs import Pair, field, values_of
 from .resolvent import Resolvent
 from .subspace import Subspace
 
-_SAFETY = 5.0
 
 
 class Estimate(NamedTuple):
@@ -19,7 +21,7 @@ class Estimate(NamedTuple):
         value: The Ritz value.
         truncation: The error from what the subspace lacks.
         rounding: The error that no subspace can remove.
-        vector: The relative error of the vector.
+        vector: The relative error of the right vector.
     """
 
     value: complex
@@ -28,12 +30,12 @@ class Estimate(NamedTuple):
     vector: float
 
 
-def estimate(space: Subspace, resolvent: Resolvent, pairs: list[Pair]) -> tuple[list[Estimate], list[Array]]:
+def estimate(space: Subspace, resolvent: Resolvent, contour: Polygon, pairs: list[Pair]) -> tuple[list[Estimate], list[Array]]:
     """Estimate the errors of Ritz pairs (θ, v, w). Collective.
 
     The eigenvalue lies at θ + wᵀ T(θ) T⁺ T(θ) v / wᵀ T′ v to second order, where T⁺ inverts T(θ)
-    outside the subspace. There T(σ)⁻¹ can stand in for it, since the eigenvalues near θ and σ are
-    all inside. A small backward error would prove little: ‖T‖ is huge for a stiff problem.
+    outside the subspace. There T(σ)⁻¹ stands in for it. What the subspace lacks lies beyond the
+    contour, so that is off by at most 1 + |θ − σ| / (distance to the contour). A small backward error would prove little: ‖T‖ is huge for a stiff problem.
 
     Returns:
         The estimates, and the unit corrections of the right and, if they differ, left vectors.
@@ -44,7 +46,9 @@ def estimate(space: Subspace, resolvent: Resolvent, pairs: list[Pair]) -> tuple[
     right = space.basis.expand(field(pairs, "right"))
     left = right if terms.symmetric else space.basis.expand(field(pairs, "left").conj()).conj()
     residual = terms.combine(coefficients, right)
-    typical, worst = terms.rounding(coefficients, left, right)
+    # Rounding z itself, or a part of T that cancels against another, costs |z| |f′|.
+    slopes = on_root(layout.comm, lambda: table(space.small().slopes, values))
+    typical, worst = terms.rounding(np.maximum(abs(coefficients), abs(values * slopes) / 2), left, right)
     noise = np.maximum(worst / 4 if space.system.rounded else typical, abs(layout.dots(left, residual)))
     rounding = (gains * noise) ** (1 / orders) + field(pairs, "error") + EPS * abs(values)
     if space.complete:
@@ -64,6 +68,7 @@ def estimate(space: Subspace, resolvent: Resolvent, pairs: list[Pair]) -> tuple[
         block /= np.where(length > 0, length, 1)
     # The second-order term can cancel by chance. The product of the vectors' errors cannot.
     product = lengths[0] * (1.0 if terms.matrix_free and not terms.symmetric else lengths[-1])
-    guard = product * np.maximum(abs(values - resolvent.point), 0.1 * space.system.cell.size)
-    truncation = np.maximum((_SAFETY * gains * abs(second_order)) ** (1 / orders), guard)
-    return list(map(Estimate, values, truncation, rounding, np.max(lengths, axis=0))), corrections
+    distances = np.maximum(abs(values - resolvent.point), 0.1 * contour.size)
+    safety = np.clip(1 + distances / np.maximum(contour.depth(values), EPS * contour.size), 4, 30)
+    truncation = np.maximum((safety * gains * abs(second_order)) ** (1 / orders), safety / 4 * product * distances)
+    return list(map(Estimate, values, truncation, rounding, lengths[0])), corrections

@@ -21,14 +21,19 @@ def refine(problem: SmallProblem, values: Array, vectors: Array, size: float) ->
     Newton's method takes the simple and semisimple eigenvalues. Where it stalls, or several
     guesses end at one vector, a contour around the spot decides what is there.
     """
+
+    def polish(centre: complex, right: Array, left: Array) -> list[Pair] | None:
+        found = list(_newton(problem, centre, right, left, size))
+        return found if found and _independent(found) else None
+
     pairs: list[Pair] = []
-    for group in clusters(values, 1e-6 * size):
+    for group in clusters(values, 5e-5 * size):
         block = vectors[:, group[: problem.size]]
         found = list(_newton(problem, complex(values[group].mean()), block, None, size))
         pairs += found + [pair._replace(order=_UNSETTLED) for pair in found[:1] if len(group) > problem.size]
     ends = values_of(pairs)
     refined: list[Pair] = []
-    for group in clusters(ends, np.clip(10 * field(pairs, "error"), 1e-9 * size, 2e-3 * size)):
+    for group in clusters(ends, np.clip(10 * field(pairs, "error"), 1e-5 * size, 2e-3 * size)):
         members = [pairs[index] for index in group]
         if _independent(members):
             refined += members
@@ -36,7 +41,7 @@ def refine(problem: SmallProblem, values: Array, vectors: Array, size: float) ->
         centre = complex(ends[group].mean())
         radius = CLEARANCE * abs(np.delete(ends, group) - centre).min(initial=0.1 * size)
         for shrink in 1, 0.2, 0.02, 1e-3, 1e-5:
-            if (zoomed := zoom(problem, centre, shrink * radius)) is not None:
+            if (zoomed := zoom(problem, centre, shrink * radius, polish)) is not None:
                 refined += zoomed
                 break
     return refined
@@ -45,65 +50,84 @@ def refine(problem: SmallProblem, values: Array, vectors: Array, size: float) ->
 def _independent(pairs: list[Pair]) -> bool:
     vectors = field(pairs, "right")
     settled = all(pair.order != _UNSETTLED for pair in pairs)
-    return settled and len(pairs) <= len(vectors) and np.linalg.svd(vectors, compute_uv=False)[-1] > 1e-2
+    return settled and len(pairs) <= len(vectors) and np.linalg.svd(vectors, compute_uv=False)[-1] > 1e-4
+
+
+class _Linearised:
+    """F linearised at z on the blocks X and Y: its eigenvalues there are z + ``steps``."""
+
+    def __init__(self, problem: SmallProblem, z: complex, right: Array, left: Array) -> None:
+        self.right, self.left = right, left
+        forms = problem.forms(left, right)
+        self.slope = np.tensordot(problem.slopes(z), forms, 1)
+        inverse = np.linalg.inv(self.slope)
+        shifts = -inverse @ np.tensordot(problem.functions(z), forms, 1)
+        self.steps, self._mixing = np.linalg.eig(shifts)
+        self.length = float(np.linalg.norm(shifts, 2))
+        self.noise = float(problem.rounding(z, left, right).max() * np.linalg.norm(inverse, 2))
+
+    def parts(self, reach: float) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield the steps and the blocks X and Y of each cluster of steps."""
+        dual = np.linalg.pinv(self.slope @ self._mixing).T
+        for group in clusters(self.steps, reach):
+            whole = len(group) == len(self.steps)
+            right, left = (self.right, self.left) if whole else (self.right @ self._mixing[:, group], self.left @ dual[:, group])
+            yield self.steps[group], np.linalg.qr(right)[0], np.linalg.qr(left)[0]
+
+    @property
+    def diagonalisable(self) -> bool:
+        """Whether the block has a full set of eigenvectors."""
+        return self.length <= 10 * self.noise or bool(np.linalg.cond(self._mixing) < 1e5)
 
 
 def _newton(problem: SmallProblem, value: complex, right: Array, left: Array | None, size: float) -> Iterator[Pair]:
     """Two-sided block inverse iteration, with F linearised on the block. The block may split."""
-    start, last, width = value, np.inf, right.shape[1]
+    start, last = value, 0.0
     for _ in range(_MOST_STEPS):
+        scale = min(size, max(abs(value), 1e-3 * size))
         try:
             with np.errstate(all="raise", under="ignore"):
-                coefficients, slopes = problem.functions(value), problem.slopes(value)
-                right, left = _inverse_step(problem, coefficients, slopes, right, left)
-                forms = problem.forms(left, right)
-                slope = np.tensordot(slopes, forms, 1)
-                shifts = -np.linalg.solve(slope, np.tensordot(coefficients, forms, 1))
-                noise = float(problem.rounding(value, left, right).max() * np.linalg.norm(np.linalg.inv(slope), 2))
-                steps, mixing = np.linalg.eig(shifts)
-                dual = np.linalg.pinv(slope @ mixing).T
+                right, left = _inverse_step(problem, value, right, left)
+                model = _Linearised(problem, value, right, left)
+                blur = max(3 * model.noise, 1e-12 * scale, 4 * EPS * abs(value))
+                # The error left by a step is about its square, so a short one is the last.
+                short = model.length <= max(1e-7 * scale, 2 * blur * right.shape[1])
+                if short and (model.length <= blur or model.diagonalisable) and _semisimple(problem, value, model):
+                    pairs = [pair for part in model.parts(blur) for pair in _diagonalised(problem, value, *part)]
+                    yield from (pair._replace(error=pair.error + 100 * model.length**2 / scale) for pair in pairs)
+                    return
         except (Error, FloatingPointError, np.linalg.LinAlgError):
-            last = 0.0 if last == np.inf else last
             break
-        precise = 1e-11 * min(size, max(abs(value), 1e-3 * size))
-        enough = max(3 * noise, precise, 4 * EPS * abs(value))
-        spread = float(abs(steps - steps.mean()).max())
-        groups = clusters(steps, max(enough, 0.1 * spread / width))
-        if len(groups) > 1 and abs(steps.mean()) < 10 * spread:
-            for group in groups:
-                moved = value + complex(steps[group].mean())
-                yield from _newton(problem, moved, right @ mixing[:, group], left @ dual[:, group], size)
-            return
-        value += complex(steps.mean())
-        distance = float(np.linalg.norm(shifts, 2))
+        step = complex(model.steps.mean())
+        spread = float(abs(model.steps - step).max())
+        if not short and spread > max(0.1 * abs(step), blur, 3e-8 * scale):
+            parts = list(model.parts(max(blur, 0.1 * spread / right.shape[1])))
+            if len(parts) > 1:
+                for steps, *blocks in parts:
+                    yield from _newton(problem, value + complex(steps.mean()), blocks[0], blocks[1], size)
+                return
+        value, last = value + step, abs(step) + spread
         if abs(value - start) > 0.2 * size:
             return
-        # The error left by a step is about its square, so a short one is the last.
-        settled = distance <= 2 * width * enough or (spread <= enough and abs(shifts - steps.mean() * np.eye(width)).max() <= enough and distance <= 1e4 * precise)
-        if settled and _semisimple(problem, value, right, left, slope, distance):
-            yield from _diagonalised(problem, value, right, left, slope, noise + spread)
-            return
-        last = abs(steps.mean()) + spread
-        if last <= 2 * enough:
+        if last <= 2 * blur:
             break
     if last < 1e-3 * size:
         for column in unit(right).T:
             yield Pair(value, column, column, last, np.inf, _UNSETTLED)
 
 
-def _semisimple(problem: SmallProblem, value: complex, right: Array, left: Array, slope: Array, step: float) -> bool:
+def _semisimple(problem: SmallProblem, value: complex, model: _Linearised) -> bool:
     """Whether Yᵀ F′ X stands clear of being singular, which it is at a defective eigenvalue."""
-    products = abs(left).T @ abs(problem.combine(problem.slopes(value)) @ right)
-    nearby = np.tensordot(problem.slopes(value + 30 * max(step, problem.step(value))), problem.forms(left, right), 1)
-    least = np.linalg.svd(slope, compute_uv=False)[-1]
-    return bool(least > max(1e-5 * products.max(), abs(nearby - slope).max()))
+    forms = problem.forms(model.left, model.right)
+    products = abs(model.left).T @ abs(problem.combine(problem.slopes(value)) @ model.right)
+    nearby = np.tensordot(problem.slopes(value + 30 * max(model.length, problem.step(value))), forms, 1)
+    least = np.linalg.svd(model.slope, compute_uv=False)[-1]
+    return bool(least > max(1e-6 * products.max(), abs(nearby - model.slope).max()))
 
 
-def _inverse_step(
-    problem: SmallProblem, coefficients: Array, slopes: Array, right: Array, left: Array | None
-) -> tuple[Array, Array]:
+def _inverse_step(problem: SmallProblem, z: complex, right: Array, left: Array | None) -> tuple[Array, Array]:
     """Return orthonormal bases of F⁻¹ F′ X and F⁻ᵀ F′ᵀ Y."""
-    factors, derivative = LU(problem.combine(coefficients)), problem.combine(slopes)
+    factors, derivative = LU(problem(z)), problem.combine(problem.slopes(z))
     image = derivative @ right
     right = np.linalg.qr(unit(factors.solve(unit(image))))[0]
     if problem.symmetric:
@@ -112,11 +136,10 @@ def _inverse_step(
     return right, np.linalg.qr(unit(factors.solve(unit(given), transpose=True)))[0]
 
 
-def _diagonalised(
-    problem: SmallProblem, value: complex, right: Array, left: Array, slope: Array, error: float
-) -> Iterator[Pair]:
+def _diagonalised(problem: SmallProblem, z: complex, steps: Array, right: Array, left: Array) -> Iterator[Pair]:
     """Yield the pairs of one semisimple eigenvalue, turned so that Yᵀ F′ X is diagonal."""
-    width = len(slope)
+    left = right if problem.symmetric else left
+    slope, width = np.tensordot(problem.slopes(z), problem.forms(left, right), 1), len(steps)
     if problem.symmetric:  # Takagi's factorisation, which keeps Y = X.
         sizes, parts = np.linalg.eigh(np.block([[slope.real, -slope.imag], [-slope.imag, -slope.real]]))
         sizes = sizes[width:]
@@ -124,5 +147,7 @@ def _diagonalised(
     else:
         before, sizes, after = np.linalg.svd(slope)
         left, right = left @ before.conj(), right @ after.conj().T
+    value = z + complex(steps.mean())
+    errors = problem.rounding(z, left, right) / sizes + abs(steps - steps.mean()).max()
     for column in range(width):
-        yield Pair(value, right[:, column], left[:, column], error, 1 / sizes[column])
+        yield Pair(value, right[:, column], left[:, column], float(errors[column]), 1 / sizes[column])

@@ -13,7 +13,8 @@ from ..nep.cells import Cell
 from .task import System, Task
 
 _DETOURS = (0.0137 + 0.0071j, -0.0419 + 0.0233j, 0.0683 - 0.0157j, -0.0291 - 0.0547j)
-_USABLE = 0.3
+_USABLE, _REGULAR = 0.3, 0.05
+"""The largest errors of rough factors that still serve, and of exact ones of a regular matrix."""
 _BYTES_PER_ROW = 5000
 """For the basis and the blocks in flight, in a search for some tens of eigenvalues."""
 
@@ -79,7 +80,7 @@ class Resolvent:
             if self.rough and not error < _USABLE:
                 self.sharpen()
                 error, closeness = self._try(point, neighbour)
-            if error < _USABLE and (closeness < 100 or index >= 2):
+            if error < (_USABLE if self.rough else _REGULAR) and (closeness < 100 or index >= 2):
                 return
         raise Error(
             f"T(z) is singular to working precision at all of {len(_DETOURS)} points tried, so it "

@@ -27,6 +27,7 @@ class RitzPairs:
         self._pairs: list[Pair] = []
         self._estimates: list[Estimate | None] = []
         self._counted_at = -1
+        self._chases = 0
 
     @property
     def values(self) -> Array:
@@ -38,6 +39,10 @@ class RitzPairs:
         """The pairs that are estimated and not spurious."""
         both = zip(self._pairs, self._estimates, strict=True)
         return [(pair, known) for pair, known in both if known and known.vector < _SPURIOUS]
+
+    def forget(self) -> None:
+        """Drop the estimates."""
+        self._estimates = [None] * len(self._pairs)
 
     def solve(self) -> None:
         """Find all the pairs of the projected problem afresh."""
@@ -70,22 +75,19 @@ class RitzPairs:
         self.replace(still + [pair for pair in moved if abs(values[~moving] - pair.value).min(initial=size) > 1e-5 * size])
 
     def replace(self, pairs: list[Pair]) -> None:
-        """Take new pairs, and keep for each the old estimate if that still speaks for it."""
-        old = [known for _, known in self.genuine if self._lag(known) <= 20]
+        """Take new pairs, and keep the estimates of those that had met their goal and stayed put."""
+        loose = [known for known in self._estimates if known and self._lag(known) > 1]
+        # A value that lies within a neighbour's error is no better than that neighbour.
+        reach = np.minimum(field(loose, "truncation"), 1e-3 * self._cell.size)
+        locked = [known for _, known in self.genuine if (abs(values_of(loose) - known.value) > reach).all()]
         self._pairs = sorted(pairs, key=lambda pair: pair.value.real)
-        self._estimates = [None] * len(pairs)
-        moves = abs(self.values[:, None] - values_of(old))
+        self.forget()
+        moves = abs(self.values[:, None] - values_of(locked))
         for index, match in zip(*linear_sum_assignment(np.sqrt(moves)), strict=True):
-            known, move = old[match]._replace(value=self._pairs[index].value), moves[index, match]
-            if move > known.truncation + known.rounding:
-                continue
-            if self._lag(known) > 1:
-                # Its correction went into the subspace, and moved it about as far as foreseen.
-                known = known._replace(truncation=max(move / 3, known.truncation / 20))
-            if self._lag(known) <= 1:
-                self._estimates[index] = known
+            if moves[index, match] <= locked[match].truncation + locked[match].rounding:
+                self._estimates[index] = locked[match]._replace(value=self._pairs[index].value)
 
-    def improve(self, resolvent: Resolvent, *, grow: bool = True, chase_spurious: bool = False) -> list[tuple[float, Estimate]]:
+    def improve(self, resolvent: Resolvent, *, grow: bool = True) -> list[tuple[float, Estimate]]:
         """Estimate the pairs that have no estimate, and add the corrections of those that lag.
 
         Returns:
@@ -99,19 +101,25 @@ class RitzPairs:
         wanted: list[Array] = []
         for span in batches(len(waiting), BLOCK):
             with self._task.work.timing("estimating"):
-                estimates, corrections = estimate(space, resolvent, [_padded(self._pairs[i], space.size) for i in waiting[span]])
+                estimates, corrections = estimate(space, resolvent, cell.contour, [_padded(self._pairs[i], space.size) for i in waiting[span]])
             for index, known in zip(waiting[span], estimates, strict=True):
                 self._estimates[index] = known
-            lags = np.array([self._lag(known) * (chase_spurious or known.vector < _SPURIOUS) for known in estimates])
+            lags = np.array([self._lag(known) * self._worth_chasing(known) for known in estimates])
             lagging += [(lag, known) for lag, known in zip(lags, estimates, strict=True) if lag > 1]
             # Weighted so that a direction with a singular value under one is not needed.
             weights = np.minimum(4 * np.sqrt(lags[lags > 1]), 30)
             wanted += [block[:, lags > 1] * weights for block in corrections if grow and len(weights)]
+        self._chases += any(known.vector >= _SPURIOUS for _, known in lagging)
         size = space.size
         while wanted:
             block = wanted.pop()
             space.extend(space.remainder(block, first=size), 1.0)
         return lagging
+
+    def _worth_chasing(self, known: Estimate) -> bool:
+        """A pair that looks spurious gets some rounds to prove otherwise, more within the region."""
+        inside = self._task.region.depth(np.array([known.value]))[0] >= 0
+        return known.vector < _SPURIOUS or self._chases < (6 if inside else 1)
 
     def _lag(self, known: Estimate) -> float:
         """Return the truncation error over its goal: ``tol``, and a clear side of the edge."""
@@ -122,7 +130,7 @@ class RitzPairs:
             goal = max(-depth, -float(self._cell.depth(point)[0])) / 2
         elif depth > -known.rounding:
             wanted = self._task.tol * float(region.scale(point)[0])
-            goal = min(goal, max(0.9 * wanted - known.rounding, wanted / 10), 1e-5 * self._cell.size)
+            goal = min(goal, max((wanted - known.rounding) / 2, wanted / 10), 1e-5 * self._cell.size)
         return known.truncation / max(goal, known.rounding / 2)
 
     def found(self) -> Found:

@@ -1,12 +1,14 @@
 """Resolves a tight or defective cluster of eigenvalues by SS-FULL on a small circle around it."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import EPS, Array, clusters
 from ..errors import Error
 from ..nep.small import LU, SmallProblem
 from .hankel import pencil
-from .pairs import Pair
+from .pairs import Pair, values_of
 
 _RING = np.exp(2j * np.pi * (np.arange(40) + 0.5) / 40)
 _HIGHEST_ORDER = 10
@@ -14,8 +16,15 @@ CLEARANCE = 0.3
 """A circle's radius, as a share of the distance to the nearest eigenvalue outside it."""
 
 
-def zoom(problem: SmallProblem, centre: complex, radius: float) -> list[Pair] | None:
-    """Return all eigenpairs within a circle, or None if they cannot be counted there."""
+type Polish = Callable[[complex, Array, Array], list[Pair] | None]
+
+
+def zoom(problem: SmallProblem, centre: complex, radius: float, polish: Polish) -> list[Pair] | None:
+    """Return all eigenpairs within a circle, or None if they cannot be counted there.
+
+    ``polish`` gets a cluster's centre and its right and left subspaces, and returns its pairs if
+    they are semisimple.
+    """
     try:
         inverses = np.array([LU(problem(z)).inverse() for z in centre + radius * _RING])
         slopes = [problem.log_slope(inverse, problem.slopes(z)) for inverse, z in zip(inverses, centre + radius * _RING, strict=True)]
@@ -27,21 +36,25 @@ def zoom(problem: SmallProblem, centre: complex, radius: float) -> list[Pair] | 
     if count == 0:
         return []
     powers = _RING ** np.arange(1, 2 * _HIGHEST_ORDER + 1)[:, None] / len(_RING)
-    sizes = np.linalg.norm(np.tensordot(powers[:_HIGHEST_ORDER], inverses, 1), axis=(1, 2))
-    probes = np.linalg.qr(np.random.default_rng(0).standard_normal((problem.size, count + 4)))[0]
-    moments = np.tensordot(powers, probes.T @ inverses @ probes, 1)
+    moments = np.tensordot(powers, inverses, 1)
+    sizes = np.linalg.norm(moments[:_HIGHEST_ORDER], axis=(1, 2))
+    right, left = (np.linalg.svd(np.hstack(list(side)), full_matrices=False)[0][:, :count] for side in (moments[:2], moments[:2].mT))
+    moments = right.conj().T @ moments @ left.conj()
     depth = min(count, _HIGHEST_ORDER, max(_order(sizes, 1e-9), -(-count // problem.size)))
     if depth * problem.size < count:
         return None
     values = centre + radius * pencil(moments[: 2 * depth], lambda _: count)[0]
     if not abs(values - centre).max() < radius:
         return None
+    if count <= problem.size and (polished := polish(complex(values.mean()), right, left)):
+        if len(polished) == count and abs(values_of(polished) - centre).max() < radius:
+            return polished
     peak = float(np.linalg.norm(inverses, axis=(1, 2)).max())
     pairs = _as_one(problem, values, radius, sizes, peak)
     spread = abs(values - values.mean()).max()
     if spread <= 3 * pairs[0].error:
         return pairs
-    return _apart(problem, values, centre, radius) or [pair._replace(error=pair.error + spread) for pair in pairs]
+    return _apart(problem, values, centre, radius, polish) or [pair._replace(error=pair.error + spread) for pair in pairs]
 
 
 def _order(sizes: Array, share: float) -> int:
@@ -63,7 +76,7 @@ def _as_one(problem: SmallProblem, values: Array, radius: float, sizes: Array, p
     return [Pair(mean, right[:, j % null], left[:, j % null], error, gain, order) for j in range(count)]
 
 
-def _apart(problem: SmallProblem, values: Array, centre: complex, radius: float) -> list[Pair] | None:
+def _apart(problem: SmallProblem, values: Array, centre: complex, radius: float, polish: Polish) -> list[Pair] | None:
     """Split the values at their widest gaps, and zoom in on each part."""
     reach = abs(values - values.mean()).max()
     while len(groups := clusters(values, reach)) == 1:
@@ -72,7 +85,7 @@ def _apart(problem: SmallProblem, values: Array, centre: complex, radius: float)
     for group in groups:
         middle = complex(values[group].mean())
         room = min(abs(np.delete(values, group) - middle).min(), 2 * radius - abs(middle - centre))
-        found = zoom(problem, middle, CLEARANCE * room)
+        found = zoom(problem, middle, CLEARANCE * room, polish)
         if found is None or len(found) != len(group):
             return None
         pairs += found

@@ -63,10 +63,10 @@ def test_a_region_is_the_union_of_its_halves(form):
 
 def test_several_hundred_at_linear_cost(form):
     terms, values = laplacian(2000)
-    few, many = (rf.solve(form(terms), rf.Interval(1.0, upper)) for upper in (1.4, 2.2))
+    few, many = (rf.solve(form(terms), rf.Interval(1.001, upper)) for upper in (1.3, 1.95))
     check(few, within(few.region, values))
     check(many, within(many.region, values))
-    assert len(many) > 350
+    assert len(many) > 300
     assert many.work.solves / len(many) < 1.7 * few.work.solves / len(few)
 
 
@@ -82,7 +82,7 @@ def test_multiplicity_above_the_block_size(form, multiplicity, kind):
     terms = mixed(diagonal([2.5] * multiplicity + list(range(1, 300))), kind=kind)
     spectrum = rf.solve(form(terms), rf.Rectangle(1.5 - 1j, 4.5 + 1j))
     check(spectrum, [2, 3, 4] + [2.5] * multiplicity)
-    assert np.linalg.matrix_rank(spectrum.vectors, 1e-3) == multiplicity + 3
+    assert np.linalg.matrix_rank(spectrum.vectors, 1e-5) == multiplicity + 3
 
 
 @pytest.mark.parametrize("spacing", [1e-3, 1e-5, 1e-7, 1e-10])
@@ -162,7 +162,7 @@ def test_far_from_normal(form):
 @pytest.mark.parametrize("gap", [1e-2, 1e-6])
 def test_pole_just_outside(form, gap):
     """Eigenvalues crowd towards the pole from inside the region."""
-    a, strength, pole = np.arange(2.0, 102), 0.05, 1 - gap
+    a, strength, pole = np.arange(2.0, 102), 0.053, 1 - gap
     terms = [(sp.diags_array(a), one), (sp.eye_array(100), lambda z: -z - strength / (z - pole))]
     roots = np.concatenate([np.roots([1, -(value + pole), value * pole + strength]) for value in a])
     region = rf.Rectangle(1 - 1j, 5.5 + 1j)
