@@ -1,6 +1,23 @@
-from . import stack
-from .errors import *
-from .nep.regions import *
-from .nep.problems import *
-from .solvers.solve import solve, count
-from . import methods
+"""Every damped mode in a band, and every eigenvalue of T(z) v = 0 in a region."""
+
+from . import stack  # noqa: F401 - loads MPI and PETSc in their order, before all that needs them
+
+# isort: split
+from . import methods, plots
+from .errors import AccuracyWarning, Error, IncompleteError
+from .fem.attachments import Clamp, Dashpot, PointMass, Rotation, Spring
+from .fem.form_problem import FormProblem
+from .fem.structure import Structure
+from .materials.laws import Biot, ConstantLoss, FractionalZener, GollaHughesMcTavish, Prony
+from .materials.shifts import WLF, Arrhenius
+from .materials.solids import Elastic, Orthotropic, Viscoelastic
+from .modal.modes import Modes
+from .modal.reading import fit_prony, load
+from .nep.problems import CallbackProblem, SplitProblem
+from .nep.regions import Ellipse, Interval, Rectangle
+from .nep.spectrum import Spectrum
+from .solvers.solve import count, solve
+
+__all__ = [
+    "WLF", "AccuracyWarning", "Arrhenius", "Biot", "CallbackProblem", "Clamp", "ConstantLoss", "Dashpot", "Elastic", "Ellipse", "Error", "FormProblem", "FractionalZener", "GollaHughesMcTavish", "IncompleteError", "Interval", "Modes", "Orthotropic", "PointMass", "Prony", "Rectangle", "Rotation", "Spectrum", "SplitProblem", "Spring", "Structure", "Viscoelastic", "count", "fit_prony", "load", "methods", "plots", "solve",
+]

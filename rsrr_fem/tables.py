@@ -1,6 +1,7 @@
 """Results that show as a table, in a terminal and in Jupyter."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from html import escape
 
 
@@ -25,3 +26,13 @@ class Tabular(ABC):
         body = "".join(f"<tr>{row}</tr>" for row in rows)
         below = "".join(f"<p>{escape(note)}</p>" for note in notes)
         return f"<p><b>{escape(title)}</b></p><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{below}"
+
+
+def eigenvalue_columns(values: Iterable[complex], errors: Iterable[float]) -> dict[str, list[str]]:
+    """Return the columns that list eigenvalues."""
+    return {
+        "index": [str(index) for index, _ in enumerate(values)],
+        "real part": [f"{value.real:.10g}" for value in values],
+        "imaginary part": [f"{value.imag:.6g}" for value in values],
+        "error estimate": [f"{error:.0e}" for error in errors],
+    }

@@ -20,6 +20,8 @@ _DENSE_FILL = 0.25
 
 def layout_of(matrix: Any, comm: Comm, name: str) -> Layout:
     """Return a parallel PETSc matrix's own layout, or else an even one. Collective."""
+    if isinstance(matrix, Matrix):
+        return matrix.layout
     with together(comm):
         size = size_of(matrix, name)
     _same_on_all(comm, size, name)
@@ -30,6 +32,8 @@ def layout_of(matrix: Any, comm: Comm, name: str) -> Layout:
 
 def distribute(matrix: Any, layout: Layout, name: str) -> Matrix:
     """Copy this rank's rows of a PETSc matrix, or of a whole one that all ranks hold. Collective."""
+    if isinstance(matrix, Matrix):
+        return matrix
     with together(layout.comm):
         _check_size(matrix, layout, name)
         rows = _entries(matrix, layout, name)

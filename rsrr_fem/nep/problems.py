@@ -25,6 +25,11 @@ class Problem:
 
     comm: Comm
 
+    def algebraic(self) -> SplitProblem | CallbackProblem:
+        """Return the matrices and functions, or the callback, behind this problem."""
+        assert isinstance(self, SplitProblem | CallbackProblem)
+        return self
+
     def present(self, spectrum: Spectrum) -> Spectrum:
         """Return a spectrum in the form that this kind of problem offers."""
         return spectrum

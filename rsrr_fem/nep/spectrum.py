@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..linalg.layout import Layout
-from ..tables import Tabular
+from ..tables import Tabular, eigenvalue_columns
 from .regions import Region
 
 
@@ -100,13 +100,8 @@ class Spectrum(Tabular):
         return self.layout.gather(self.vectors)
 
     def _table(self) -> tuple[str, dict[str, list[str]], list[str]]:
-        columns = {
-            "index": [str(index) for index in range(len(self))],
-            "real part": [f"{value.real:.10g}" for value in self.eigenvalues],
-            "imaginary part": [f"{value.imag:.10g}" for value in self.eigenvalues],
-            "error estimate": [f"{error:.0e}" for error in self.errors],
-            "residual": [f"{residual:.0e}" for residual in self.residuals],
-        }
+        columns = eigenvalue_columns(self.eigenvalues, self.errors)
+        columns["residual"] = [f"{residual:.0e}" for residual in self.residuals]
         edge = ", ".join(map(str, np.flatnonzero(self.on_edge)))
         notes = [f"Too close to the edge to call: {edge}."] if edge else []
         return f"{len(self)} eigenvalue{'s' * (len(self) != 1)} in {self.region}", columns, notes

@@ -30,6 +30,7 @@ type LogDeterminant = Callable[[complex], complex]
 
 def winding(problem: Problem, task: Task, known: Array) -> int:
     """Return the number of eigenvalues in the region beyond those known. Collective."""
+    problem = problem.algebraic()
     system = System.of(problem, task.region) if isinstance(problem, SplitProblem) else None
     with _log_determinant(problem, system, task) as log_determinant:
         for pad, share in _ATTEMPTS:

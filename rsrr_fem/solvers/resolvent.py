@@ -88,6 +88,16 @@ class Resolvent:
             "null space that all terms share."
         )
 
+    def adopt(self, system: System, task: Task) -> bool:
+        """Go on with a system that has the same terms, and return whether the factors still serve.
+
+        They do while no coefficient at σ has changed by a third: samples need only a rough inverse.
+        """
+        self.system, self._task = system, task
+        if self._solver is None:
+            return False
+        return bool((abs(system.at([self.point])[:, 0] - self.coefficients) <= abs(self.coefficients) / 3).all())
+
     def sharpen(self) -> None:
         """Factorise in double precision from now on."""
         if self.rough:

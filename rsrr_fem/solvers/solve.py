@@ -15,7 +15,7 @@ from ..linalg.agreement import on_root
 from ..linalg.petsc import user_options
 from ..nep.assembler import Assembler
 from ..nep.functions import table
-from ..nep.problems import CallbackProblem, Problem, SplitProblem
+from ..nep.problems import Problem, SplitProblem
 from ..nep.regions import Region
 from ..nep.spectrum import Spectrum
 from .callback import solve_callback
@@ -126,6 +126,7 @@ def run(problem: Problem, task: Task, method: str | Method = "adaptive", verify:
         method = choice("method", method.lower().replace("_", "-") if isinstance(method, str) else method, BY_NAME)()
     points = (task.region.outline().at(np.array([0.13, 0.61])) + task.region.outline().centre) / 2
     settings = f"seed={task.seed}, {method!r}"
+    given, problem = problem, problem.algebraic()
     if isinstance(problem, SplitProblem):
         system, layout = System.of(problem, task.region), problem.matrices[0].layout
         if task.checkpoint:
@@ -133,14 +134,13 @@ def run(problem: Problem, task: Task, method: str | Method = "adaptive", verify:
             claim(task.checkpoint, layout, task.region, settings, fingerprint(problem.matrices, values))
         found, trouble = method.find(system, task)
     else:
-        assert isinstance(problem, CallbackProblem)
         assembler = Assembler(problem, task.work)
         if task.checkpoint:
             marks = fingerprint(list(assembler.each(list(points))), np.ones((len(points), 1)))
             claim(task.checkpoint, assembler.layout, task.region, settings, marks)
         found, trouble = solve_callback(assembler, task, method.find)
         layout = assembler.layout
-    return concluded(problem, task, found.spectrum(task, layout), trouble, verify)
+    return concluded(given, task, found.spectrum(task, layout), trouble, verify)
 
 
 def concluded(problem: Problem, task: Task, spectrum: Spectrum, trouble: str, verify: bool) -> Spectrum:

@@ -37,6 +37,11 @@ class Subspace:
             index: [] for index, matrix in enumerate(terms.matrices) if isinstance(matrix, Operator) and not terms.symmetric
         }
 
+    def adopt(self, system: System, work: Work) -> None:
+        """Go on with a system that has the same terms."""
+        self.system, self._work = system, work
+        work.basis_size = self.size
+
     @property
     def size(self) -> int:
         """The number of basis vectors."""

@@ -62,11 +62,11 @@ class System:
     rounded: bool = False
 
     @classmethod
-    def of(cls, problem: SplitProblem, region: Region) -> System:
-        """Prepare a split problem for a whole region. Collective."""
+    def of(cls, problem: SplitProblem, region: Region, terms: Terms | None = None) -> System:
+        """Prepare a split problem for a whole region, unless its ``terms`` are ready. Collective."""
         margin = on_root(problem.comm, lambda: analytic_margin(problem.functions, problem.names, region))
         cell = Cell(region.outline, margin)
-        return cls(balance(problem.matrices, problem.functions, cell), problem.functions, cell, problem.approximation)
+        return cls(terms or balance(problem.matrices, problem.functions, cell), problem.functions, cell, problem.approximation)
 
     @property
     def comm(self) -> Comm:

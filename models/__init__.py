@@ -1,0 +1,1 @@
+"""Runnable examples. Each runs as ``python -m models.NAME`` from the checkout, also under mpirun."""

@@ -1,0 +1,38 @@
+"""The damped modes of the payload attach fitting, a look-alike of the paper's."""
+
+from pathlib import Path
+
+import rsrr_fem as rf
+from meshes import fitting
+
+from .common import ALUMINIUM, ZN1, once, parser, say
+
+
+def structure(mesh: Path) -> rf.Structure:
+    """Return the fitting, clamped at its base."""
+    return rf.Structure(mesh, materials={"aluminium": ALUMINIUM, "polymer": ZN1}, supports=[rf.Clamp("base")])
+
+
+def main() -> None:
+    """Mesh, solve, print, save and draw."""
+    options = parser(__doc__)
+    options.add_argument("--size", type=float, default=0.05, help="the element size in metres")
+    options.add_argument("--mesh", type=Path, help="a mesh from meshes.fitting, in place of a new one")
+    options.add_argument("--band", type=float, nargs=2, default=(200, 800), metavar=("LOWER", "UPPER"), help="in Hz")
+    options.add_argument("--checkpoint", type=Path, help="a folder from which a killed run resumes")
+    options.add_argument("--no-picture", action="store_true", help="write only the .vtu file")
+    given = options.parse_args()
+
+    model = structure(given.mesh or once(lambda: fitting.build(given.out / "fitting.msh", given.size)))
+    say(model)
+    modes = model.modes(*given.band, checkpoint=given.checkpoint)
+    say(modes)
+    modes.save(given.out / "fitting.vtu")
+    say(f"Wrote {given.out / 'fitting.vtu'}")
+    if not given.no_picture:
+        modes.gallery(given.out / "fitting.png")
+        say(f"Wrote {given.out / 'fitting.png'}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,85 @@
+"""Turns a structure's eigenvectors into modes: fixed shapes, masses and energies."""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg as la
+
+from ..arrays import Array, batches, clusters
+from ..linalg.agreement import on_root
+from ..modal.modes import Modes
+from ..modal.shapes import with_fixed_phase
+from ..output.grid import Grid
+from .model import Model
+
+_BATCH = 8
+
+
+def modes_of(model: Model, grid: Grid, values: Array, errors: Array, vectors: Array, **facts: Any) -> Modes:
+    """Return the modes of eigenpairs. The vectors are scaled in place. Collective."""
+    solid = model.solid
+    layout, nodes = solid.numbering.layout, solid.nodes.layout
+    _untangle(model, values, errors, vectors)
+    terms = [term for term in model.terms if term.owner != "(rotation)"]
+    energies = np.empty((len(terms), len(values)))
+    shapes = np.empty((len(values), len(grid.points), 3), complex)
+    for span in batches(len(values), _BATCH):
+        block = np.ascontiguousarray(vectors[:, span])
+        energies[:, span] = [layout.dots(block.conj(), term.matrix.apply(block)).real for term in terms]
+        vectors[:, span] /= np.sqrt(energies[-1, span])
+        shapes[span] = np.moveaxis(nodes.gather_by_label(solid.numbering.filled(vectors[:, span])), 2, 0)
+    phases = on_root(layout.comm, lambda: with_fixed_phase(shapes))
+    loads = solid.load(model.scalar_mass, np.eye(3))
+    moduli = model.at(2j * np.pi * values.real, terms) * energies
+    owners = np.array([term.owner for term in terms])
+
+    def shares(amounts: Array, names: list[str]) -> dict[str, Array]:
+        rows = np.array([amounts[owners == name].sum(axis=0) for name in names])
+        total = rows.sum(axis=0)
+        return dict(zip(names, np.divide(rows, total, out=np.zeros_like(rows), where=total > 0), strict=True))
+
+    present = list(dict.fromkeys(term.owner for term in terms))
+    return Modes(
+        eigenvalues=values,
+        errors=errors,
+        grid=grid,
+        fields={"displacement": shapes},
+        comm=layout.comm,
+        modal_masses=np.ones(len(values)),
+        participation_factors=(layout.sum(loads.T @ vectors) * phases).conj().T,
+        strain_energy_shares=shares(moduli.real, [name for name in present if name not in ("(mass)", "(dashpots)")]),
+        damping_shares=shares(moduli.imag, [name for name in present if name != "(springs)" and (name != "(mass)" or model.rayleigh[0])]),
+        mass=solid.total(model.scalar_mass),
+        temperature=model.temperature,
+        **facts,
+    )
+
+
+def _untangle(model: Model, values: Array, errors: Array, vectors: Array) -> None:
+    """Turn the vectors of each repeated eigenvalue into one fixed mass-orthogonal set.
+
+    Any mix of them is a mode. The mix is chosen that also diagonalises a lopsided weight, so
+    that it depends neither on the random probes nor on the number of ranks.
+    """
+    numbering = model.solid.numbering
+    layout = numbering.layout
+    groups = [group for group in clusters(values, abs(values) * np.clip(2 * errors, 1e-9, 1e-6)) if len(group) > 1]
+    if not groups:
+        return
+    centre = numbering.nodes.layout.sum(numbering.places.sum(axis=0)) / numbering.nodes.layout.size
+    offsets = numbering.places - centre
+    offsets /= np.sqrt(numbering.nodes.layout.sum((offsets**2).sum()) / numbering.nodes.layout.size)
+    lopsided = np.exp(offsets @ np.array([0.9, 0.5, 0.2]))[:, None] * np.array([1.0, 2.0, 3.0])
+    weight = numbering.restricted(lopsided[:, :, None])
+    for group in groups:
+        block = vectors[:, group]
+        mass, weighted = (layout.sum(block.conj().T @ image) for image in (model.mass.apply(block), weight * block))
+        if np.linalg.cond(mass) < 1e10:  # A defective eigenvalue has too few vectors.
+            vectors[:, group] = block @ on_root(layout.comm, lambda: la.eigh(weighted, mass)[1])  # noqa: B023
+
+
+def vectors_of(model: Model, modes: Modes) -> Array:
+    """Return this rank's rows of the modes' shapes. Collective."""
+    numbering, nodes = model.solid.numbering, model.solid.nodes.layout
+    order = nodes.gather(nodes.labels)
+    return numbering.restricted(nodes.scatter(np.moveaxis(modes.shapes[:, order], 0, 2) if nodes.comm.rank == 0 else None))

@@ -1,0 +1,141 @@
+"""The free unknowns of a function space: matrices and vectors without the constrained ones.
+
+Leaving them out, instead of putting ones on a diagonal, is what keeps false modes away.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from dolfinx import fem, la, plot
+from mpi4py import MPI
+
+from ..arrays import Array, batches
+from ..errors import Error
+from ..linalg.layout import Layout
+from ..linalg.matrices import Sparse
+from ..output.grid import Grid
+
+
+class Nodes:
+    """The nodes of a space, in an order that is the same on any number of ranks. Collective.
+
+    Attributes:
+        layout: The owned nodes, labelled in the order in which the mesh's cells first name them.
+        labels: The labels of all ranks' nodes, by their global numbers.
+    """
+
+    def __init__(self, space: Any) -> None:
+        self.space, self.comm = space, space.mesh.comm
+        nodes, topology = space.dofmap.index_map, space.mesh.topology
+        self.global_numbers = nodes.local_to_global(np.arange(nodes.size_local + nodes.num_ghosts, dtype=np.int32))
+        self._cells = np.asarray(topology.original_cell_index)[: topology.index_map(topology.dim).size_local]
+        named = self.global_numbers[space.dofmap.list[: len(self._cells)]]
+        first = np.full(nodes.size_global, np.iinfo(np.int64).max)
+        np.minimum.at(first, named, self._cells[:, None].astype(np.int64) * named.shape[1] + np.arange(named.shape[1]))
+        self.comm.Allreduce(MPI.IN_PLACE, first, MPI.MIN)
+        self.labels = np.argsort(np.argsort(first, kind="stable"))
+        self.layout = Layout(self.comm, nodes.size_local, self.labels[slice(*nodes.local_range)])
+
+    def grid(self, regions: Array | None = None) -> Grid:
+        """Return a Lagrange space's nodes and cells on rank 0, with a number for each cell."""
+        count = len(self._cells)
+        cells, _, points = plot.vtk_mesh(self.space, np.arange(count, dtype=np.int32))
+        cells = cells.reshape(count, self.space.dofmap.list.shape[1] + 1)[:, 1:]
+        by_cell = Layout(self.comm, count, self._cells)
+        return Grid(
+            self.layout.gather_by_label(points[: self.layout.count]),
+            by_cell.gather_by_label(self.labels[self.global_numbers[cells]]),
+            self.space.mesh.topology.cell_name(),
+            by_cell.gather_by_label(np.zeros(count, np.int32) if regions is None else regions[:count].astype(np.int32)),
+        )
+
+
+class Numbering:
+    """The free unknowns of a space. All methods are collective.
+
+    Args:
+        space: Any function space.
+        constrained: Local indices of the unknowns that are held at zero, owned or ghost.
+
+    Attributes:
+        free: For each owned unknown of the space, whether it is free.
+        layout: The free unknowns.
+    """
+
+    def __init__(self, space: Any, constrained: Array) -> None:
+        self.space, self.nodes, self.width = space, Nodes(space), space.dofmap.index_map_bs
+        marks = la.vector(space.dofmap.index_map, self.width)
+        marks.array[constrained] = 1
+        marks.scatter_reverse(la.InsertMode.add)
+        self.free = marks.array[: self.nodes.layout.count * self.width] == 0
+        everywhere = self.nodes.layout.gather(self.free.reshape(-1, self.width), to_all=True)
+        if not everywhere.any():
+            raise Error("Every unknown is constrained, so nothing can move.")
+        self._new = np.where(everywhere.ravel(), np.cumsum(everywhere, dtype=np.int32) - 1, -1)
+        by_label = np.empty_like(everywhere)
+        by_label[self.nodes.labels] = everywhere
+        labels = (np.cumsum(by_label) - 1).reshape(by_label.shape)[self.nodes.layout.labels].ravel()
+        self.layout = Layout(self.nodes.comm, int(self.free.sum()), labels[self.free])
+
+    def matrix(self, blocks: Any, factor: Array | None = None) -> Sparse:
+        """Return owned rows without the constrained rows and columns.
+
+        Args:
+            blocks: The rows of `owned_rows`.
+            factor: If the rows are those of the scalar space, the block that each entry scales.
+        """
+        pieces = [sp.csr_array((0, self.layout.size))]
+        for span in batches(self.nodes.layout.count, 10_000):
+            start, stop = blocks.indptr[[span.start, span.stop]]
+            data = blocks.data[start:stop] if factor is None else blocks.data[start:stop].reshape(-1, 1, 1) * factor
+            pointers = blocks.indptr[span.start : span.stop + 1] - start
+            shape = ((span.stop - span.start) * self.width, len(self._new))
+            rows = sp.bsr_array((data, blocks.indices[start:stop], pointers), shape).tocsr()
+            rows = rows[self.free[span.start * self.width : span.stop * self.width]]
+            columns = self._new[rows.indices]
+            rows.data[columns < 0] = 0
+            rows = sp.csr_array((rows.data, columns.clip(min=0), rows.indptr), (rows.shape[0], self.layout.size))
+            rows.eliminate_zeros()
+            pieces.append(rows)
+        return Sparse(self.layout, sp.vstack(pieces, "csr"))
+
+    def filled(self, vectors: Array) -> Array:
+        """Return free values with zeros for the constrained, by owned node, component and column."""
+        values = np.zeros((len(self.free), vectors.shape[1]), vectors.dtype)
+        values[self.free] = vectors
+        return values.reshape(self.nodes.layout.count, self.width, vectors.shape[1])
+
+    def restricted(self, values: Array) -> Array:
+        """Undo `filled`."""
+        return values.reshape(len(self.free), values.shape[-1])[self.free]
+
+    def function(self, vector: Array) -> Any:
+        """Return free values as a DOLFINx function."""
+        function = fem.Function(self.space, dtype=np.complex128)
+        function.x.array[: len(self.free)] = self.filled(vector[:, None]).ravel()
+        function.x.scatter_forward()
+        return function
+
+    @cached_property
+    def places(self) -> Array:
+        """The coordinates of the owned nodes."""
+        return np.asarray(self.space.tabulate_dof_coordinates()[: self.nodes.layout.count])
+
+
+def compiled(form: Any, dtype: type) -> Any:
+    """Compile a form, or take it from the cache. Collective."""
+    return fem.form(form, dtype=dtype, jit_options={"timeout": 300})
+
+
+def owned_rows(form: Any) -> Any:
+    """Assemble a compiled form. Return the owned rows as a BSR array with global columns. Collective."""
+    matrix = fem.assemble_matrix(form)
+    matrix.scatter_reverse()
+    rows, columns, width = matrix.index_map(0), matrix.index_map(1), matrix.block_size[0]
+    pointers = matrix.indptr[: rows.size_local + 1].astype(np.int32)
+    numbers = columns.local_to_global(np.arange(columns.size_local + columns.num_ghosts, dtype=np.int32))
+    indices = numbers.astype(np.int32)[matrix.indices[: pointers[-1]]]
+    data = matrix.data[: pointers[-1] * width**2].reshape(-1, width, width)
+    return sp.bsr_array((data, indices, pointers), (rows.size_local * width, columns.size_global * width))

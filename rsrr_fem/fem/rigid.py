@@ -1,0 +1,85 @@
+"""Rigid-body motions, found from the geometry and the supports, never from small frequencies."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg as la
+
+from ..arrays import Array
+from ..linalg.agreement import on_root
+from ..linalg.terms import Terms
+from ..output.grid import Grid
+from .attachments import Spring
+from .meshes.checks import parts_of
+from .model import Model
+
+
+class Rigid(NamedTuple):
+    """What is known of the lowest end of the spectrum.
+
+    Attributes:
+        motions: The rigid motions that the clamps allow, though springs may resist them.
+        count: How many of them nothing resists.
+        blur: The frequency in Hz up to which rounding errors can lift those.
+        softest: The lowest frequency in Hz of a rigid motion on the springs.
+    """
+
+    motions: Array
+    count: int
+    blur: float
+    softest: float
+
+
+def rigid_motions(model: Model, grid: Grid) -> Rigid:
+    """Analyse each connected part's six motions. Collective."""
+    numbering, nodes = model.solid.numbering, model.solid.nodes.layout
+    layout, comm = numbering.layout, nodes.comm
+    parts = on_root(comm, lambda: parts_of(grid.cells, len(grid.points)))
+    allowed = []
+    for part in range(parts.max() + 1):
+        inside = parts[nodes.labels] == part
+        centre = nodes.sum(numbering.places[inside].sum(axis=0)) / np.count_nonzero(parts == part)
+        arms = (numbering.places - centre) * inside[:, None]
+        arms /= np.sqrt(nodes.sum((arms**2).sum()) / np.count_nonzero(parts == part))
+        six = np.concatenate([inside[:, None, None] * np.eye(3), np.cross(np.eye(3), arms[:, None]).mT], axis=2)
+        held = six.reshape(-1, 6)[~numbering.free]
+        allowed.append(numbering.restricted(six) @ _null_space(model, layout.sum(held.T @ held)))
+    motions = np.hstack(allowed)
+
+    def reduced(matrix: object) -> Array:
+        return layout.sum(motions.T @ matrix.apply(motions))  # type: ignore[attr-defined]
+
+    count = motions.shape[1]
+    if count == 0:
+        return Rigid(motions, 0, 0.0, np.inf)
+    # Every spring counts alike here, however soft it is.
+    springs = [item for item in model.grounded if isinstance(item, Spring)]
+    patterns = [reduced(model.solid.directed(model.solid.spread(item.where), np.diag(np.sign(item.stiffness)))) for item in springs]
+    resisting = sum(patterns, np.zeros((count, count)))
+    if model.rotation is not None and model.rotation.rpm:
+        spin = -reduced(model.inertia()[2].matrix)
+        resisting += spin / (abs(model.rotation.cross).max() ** 2 * reduced(model.mass).diagonal().max())
+    free = _null_space(model, resisting)
+    mass = reduced(model.mass)
+    stiffness = sum((reduced(term.matrix) for term in model.terms if term.owner == "(springs)"), 0 * mass)
+    squares = la.eigvalsh(stiffness, mass)[free.shape[1] :]
+    softest = float(np.sqrt(abs(squares).min(initial=np.inf))) / (2 * np.pi) if model.rotation is None else np.inf
+    return Rigid(motions, free.shape[1], _blur(model, motions @ free), softest)
+
+
+def _null_space(model: Model, gram: Array) -> Array:
+    values, vectors = on_root(model.solid.nodes.comm, lambda: np.linalg.eigh(gram))
+    return vectors[:, values <= 1e-13 * max(values.max(), 1.0)]
+
+
+def _blur(model: Model, free: Array) -> float:
+    """Return the frequency that rounding in the stiffness gives to motions that have none."""
+    if not free.shape[1]:
+        return 0.0
+    layout = model.solid.numbering.layout
+    solids = [term for term in model.terms if term.owner in model.parts]
+    terms, factors = Terms.plain([term.matrix for term in solids]), abs(model.at(np.array([0.1j]), solids))
+    mass = layout.sum(free.T @ model.mass.apply(free))
+    seen = la.eigvalsh(layout.sum(free.T @ terms.combine(factors[:, 0], free)).real, mass)
+    typical = terms.rounding(factors, free, free)[0] / mass.diagonal()
+    return float(np.sqrt(abs(seen).max() + typical.max())) / (2 * np.pi)

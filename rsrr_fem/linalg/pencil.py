@@ -1,0 +1,44 @@
+"""The lowest eigenpairs of a real symmetric pencil, by SLEPc's Krylov–Schur."""
+
+import numpy as np
+from slepc4py import SLEPc
+
+from ..arrays import Array
+from ..errors import Error
+from .petsc import PREFIX, Assembled, explained
+from .terms import Terms
+
+
+def lowest_pairs(stiffness: Terms, factors: Array, mass: Terms, count: int, shift: float) -> tuple[Array, Array, Array]:
+    """Solve Σ factor_i K_i v = μ M v just above ``shift``. Collective.
+
+    Returns:
+        The μ, their relative errors, and this rank's rows of the vectors.
+    """
+    sums = Assembled(stiffness), Assembled(mass)
+    sums[0].fill(factors)
+    sums[1].fill(np.ones(1))
+    solver = SLEPc.EPS().create(mass.layout.comm)
+    vector = sums[1].matrix.createVecRight()
+    try:
+        with explained():
+            solver.setOptionsPrefix(f"{PREFIX}undamped_")
+            solver.setOperators(*(part.matrix for part in sums))
+            solver.setProblemType(SLEPc.EPS.ProblemType.GHEP)
+            solver.setDimensions(count)
+            solver.setTarget(shift)
+            solver.getST().setType("sinvert")
+            factors_of = solver.getST().getKSP().getPC()
+            factors_of.setType("cholesky")
+            factors_of.setFactorSolverType("mumps")
+            solver.setFromOptions()
+            solver.solve()
+        if solver.getConverged() < count:
+            raise Error(f"SLEPc found only {solver.getConverged()} of {count} undamped modes.")
+        values, vectors = np.empty(count), np.empty((mass.layout.count, count), complex)
+        for index in range(count):
+            values[index], vectors[:, index] = solver.getEigenpair(index, vector).real, vector.array_r
+        return values, np.array([solver.getErrorEstimate(index) for index in range(count)]), vectors
+    finally:
+        for item in vector, solver, sums[0].matrix, sums[1].matrix:
+            item.destroy()

@@ -1,0 +1,1 @@
+"""Modulus laws, solids made of them, and fits to measured data."""

@@ -1,0 +1,194 @@
+"""Materials in SI units. Each states its stiffness as Σ modulus(s) × a constant tensor."""
+
+from __future__ import annotations
+
+import dataclasses
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import Error, freeze, number, sequence
+from .laws import Modulus
+from .shifts import Shift
+
+# Tensors are 6 × 6, for the strains xx, yy, zz, 2yz, 2xz, 2xy.
+VOIGT = ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1))
+_SHEAR = np.diag([2.0, 2, 2, 1, 1, 1])
+_VOLUME = np.outer([1.0, 1, 1, 0, 0, 0], [1.0, 1, 1, 0, 0, 0])
+_DEVIATORIC = _SHEAR - 2 / 3 * _VOLUME
+
+
+@dataclass(frozen=True, kw_only=True)
+class Material(ABC):
+    """A solid with a density in kg/m³."""
+
+    density: float
+
+    def __post_init__(self) -> None:
+        number("density", self.density, above=0)
+
+    @abstractmethod
+    def tensors(self) -> list[Array]:
+        """Return the constant tensors."""
+
+    def moduli(self, temperature: float | None = None) -> list[Modulus | None]:
+        """Return for each tensor its factor as a function of s, or None where that is one."""
+        return [None] * len(self.tensors())
+
+    def poisson_at(self, s: complex, temperature: float | None = None) -> float:
+        """Return the Poisson ratio, or the like for an anisotropic solid."""
+        parts = zip(self.moduli(temperature), self.tensors(), strict=True)
+        tensor = sum((abs(modulus(s)) if modulus else 1) * part for modulus, part in parts)
+        compliance = np.linalg.inv(np.asarray(tensor))[:3, :3]
+        return float((np.trace(compliance) - compliance.sum()) / (2 * np.trace(compliance)))
+
+
+def _isotropic(poisson: float) -> Array:
+    """Return the tensor for a unit shear modulus."""
+    return _SHEAR + 2 * poisson / (1 - 2 * poisson) * _VOLUME
+
+
+def _check_poisson(poisson: Any) -> None:
+    number("The Poisson ratio poisson", poisson, above=-1, below=0.5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Elastic(Material):
+    """An isotropic elastic solid, with Young's modulus in Pa."""
+
+    young: float
+    poisson: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        number("Young's modulus young", self.young, above=0)
+        _check_poisson(self.poisson)
+
+    def tensors(self) -> list[Array]:
+        return [self.young / (2 + 2 * self.poisson) * _isotropic(self.poisson)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Orthotropic(Material):
+    """An orthotropic elastic solid, in the order of Abaqus's engineering constants.
+
+    Attributes:
+        young: E1, E2 and E3 in Pa.
+        poisson: ν12, ν13 and ν23, where ν12 is the contraction along 2 under a load along 1.
+        shear: G12, G13 and G23 in Pa.
+        axes: The directions 1 and 2 in the mesh's coordinates.
+    """
+
+    young: Sequence[float]
+    poisson: Sequence[float]
+    shear: Sequence[float]
+    axes: Sequence[Sequence[float]] = ((1, 0, 0), (0, 1, 0))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        freeze(self, **{name: sequence(name, getattr(self, name), 3, above=0) for name in ("young", "shear")})
+        freeze(self, poisson=sequence("poisson", self.poisson, 3), axes=tuple(sequence("axes", a, 3) for a in self.axes))
+        lengths = np.linalg.norm(self.axes, axis=1)
+        if len(self.axes) != 2 or not lengths.all() or abs(np.dot(*self.axes)) > 1e-3 * lengths.prod():
+            raise Error(f"axes must be two directions at right angles, not {self.axes}.")
+        if np.linalg.eigvalsh(self._compliance()).min() <= 0:
+            raise Error(f"The Poisson ratios {self.poisson} are impossible with the moduli {self.young}: some strain would store negative energy.")
+
+    def _compliance(self) -> Array:
+        compliance = np.diag(1 / np.array([*self.young, *self.shear[::-1]]))
+        for (i, j), poisson in zip(((0, 1), (0, 2), (1, 2)), self.poisson, strict=True):
+            compliance[i, j] = compliance[j, i] = -poisson / self.young[i]
+        return compliance
+
+    def tensors(self) -> list[Array]:
+        first, third = np.array(self.axes[0]), np.cross(*self.axes)
+        frame = np.array([axis / np.linalg.norm(axis) for axis in (first, np.cross(third, first), third)])
+        turn = np.array([
+            [(frame[a, i] * frame[b, j] + frame[a, j] * frame[b, i]) / (2 if a == b else 1) for i, j in VOIGT]
+            for a, b in VOIGT
+        ])  # fmt: skip
+        return [turn.T @ np.linalg.inv(self._compliance()) @ turn]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Viscoelastic(Material):
+    """An isotropic viscoelastic solid. Give one of each pair of alternatives.
+
+    Attributes:
+        shear, young: The law of the shear modulus or of Young's: a function of s.
+        poisson, bulk: A constant Poisson ratio, or a constant bulk modulus in Pa.
+        shift: How the law moves with temperature.
+    """
+
+    shear: Modulus | None = None
+    young: Modulus | None = None
+    poisson: float | None = None
+    bulk: float | None = None
+    shift: Shift | None = field(default=None)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for first, second in ("shear", "young"), ("poisson", "bulk"):
+            if (getattr(self, first) is None) == (getattr(self, second) is None):
+                raise Error(f"Give Viscoelastic exactly one of {first}= and {second}=.")
+        if not callable(self.law):
+            raise Error(f"The modulus must be a law such as Biot, or a function of s, not {self.law!r}. For a constant one, use Elastic or ConstantLoss.")
+        if self.bulk is None:
+            _check_poisson(self.poisson)
+        else:
+            number("The bulk modulus bulk", self.bulk, above=0)
+        if self.shift is not None and not isinstance(self.shift, Shift):
+            raise Error(f"shift must be WLF or Arrhenius, not {self.shift!r}.")
+
+    @property
+    def law(self) -> Any:
+        """The law that was given."""
+        return self.young if self.shear is None else self.shear
+
+    def shift_factor(self, temperature: float | None) -> float:
+        """Return a_T, which is one without a shift or a temperature."""
+        return 1.0 if self.shift is None or temperature is None else self.shift(temperature)
+
+    def tensors(self) -> list[Array]:
+        return [_isotropic(self.poisson or 0.0)] if self.bulk is None else [_DEVIATORIC, self.bulk * _VOLUME]
+
+    def moduli(self, temperature: float | None = None) -> list[Modulus | None]:
+        factor = self.shift_factor(temperature)
+
+        def shear(s: complex) -> complex:
+            value = complex(self.law(factor * s))
+            if self.young is None:
+                return value
+            return value / (2 + 2 * (self.poisson or 0.0)) if self.bulk is None else 3 * self.bulk * value / (9 * self.bulk - value)
+
+        return [shear] if self.bulk is None else [shear, None]
+
+
+def parameters(holder: Any, prefix: str = "") -> dict[str, float]:
+    """Return a material's numbers by their paths, such as ``density`` and ``shear.a[2]``."""
+    if isinstance(holder, numbers.Real):
+        return {prefix: float(holder)}
+    if isinstance(holder, tuple):
+        parts = [(f"{prefix}[{index}]", item) for index, item in enumerate(holder)]
+    elif dataclasses.is_dataclass(holder):
+        names = [f.name for f in dataclasses.fields(holder) if f.name not in ("axes", "measured")]
+        parts = [(f"{prefix}.{name}".lstrip("."), getattr(holder, name)) for name in names]
+    else:
+        return {}
+    return {path: value for name, item in parts for path, value in parameters(item, name).items()}
+
+
+def with_parameter(holder: Any, path: str, value: float) -> Any:
+    """Return a copy of a material with the number at a path of `parameters` changed."""
+    if not path:
+        return value
+    if path.startswith("["):
+        index, rest = path[1:].split("]", 1)
+        return tuple(with_parameter(item, rest, value) if i == int(index) else item for i, item in enumerate(holder))
+    name = path.lstrip(".").split(".")[0].split("[")[0]
+    return dataclasses.replace(holder, **{name: with_parameter(getattr(holder, name), path.lstrip(".")[len(name) :], value)})

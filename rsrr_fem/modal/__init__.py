@@ -1,0 +1,1 @@
+"""Modes, and what engineers derive from them."""

@@ -1,0 +1,173 @@
+"""The damped modes of a structure."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import choice
+from ..files import PathLike
+from ..linalg.agreement import on_root
+from ..nep.regions import Region
+from ..nep.spectrum import Work
+from ..output import spreadsheet, universal
+from .pictured import root_does
+from .shapes import Shapes
+
+_NOT_SAVED = ("grid", "fields", "comm", "work", "region")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Modes(Shapes):
+    """Complex modes. Printing them shows a table, and ``modes[[0, 2]]`` picks some.
+
+    The motion is Re(shape · exp(st)) with s = 2πi z, so a mode with Im z > 0 decays.
+
+    Attributes:
+        eigenvalues: The complex frequencies z in Hz, sorted by real part.
+        errors: Estimates of their relative errors.
+        band: The frequencies searched, in Hz.
+        max_damping: The largest damping ratio searched.
+        rigid_count: The structure's rigid-body modes, which are left out of the arrays.
+        above: Eigenvalues of the band that were seen above ``max_damping``. There may be more.
+        on_edge: True where a mode is too close to the edge of the search to call.
+        complete: False only for the partial result of a search that failed.
+        modal_masses: φᴴ M φ in kg.
+        participation_factors: φᴴ M r / φᴴ M φ, for unit translations r along x, y and z.
+        strain_energy_shares: By material, its share of each mode's stored energy.
+        damping_shares: By material, its share of the energy that each mode loses.
+        mass: The structure's mass in kg.
+        temperature: In °C, if one was given.
+        frozen_at: For undamped modes, the frequency in Hz at which the polymers were frozen.
+        work: Counts and times of the solve. It is not saved.
+        region: The part of the plane that was searched. It is not saved.
+    """
+
+    band: tuple[float, float]
+    max_damping: float
+    rigid_count: int
+    above: Array
+    on_edge: Array
+    modal_masses: Array
+    participation_factors: Array
+    strain_energy_shares: dict[str, Array]
+    damping_shares: dict[str, Array]
+    mass: float
+    temperature: float | None
+    complete: bool = True
+    frozen_at: float | None = None
+    work: Work | None = None
+    region: Region | None = None
+
+    @property
+    def frequencies(self) -> Array:
+        """Re z, in Hz."""
+        return self.eigenvalues.real
+
+    @property
+    def damping_ratios(self) -> Array:
+        """Im z / |z|."""
+        return damping_ratios(self.eigenvalues)
+
+    @property
+    def loss_factors(self) -> Array:
+        """Im z² / Re z²."""
+        return loss_factors(self.eigenvalues)
+
+    @property
+    def shapes(self) -> Array:
+        """The displacements φ by mode, node and direction. Under MPI only rank 0 has nodes."""
+        return self.fields["displacement"]
+
+    @property
+    def effective_masses(self) -> Array:
+        """|φᴴ M r|² / φᴴ M φ in kg, along x, y and z."""
+        return abs(self.participation_factors) ** 2 * self.modal_masses[:, None]
+
+    def normalised(self, by: str) -> Modes:
+        """Return the modes scaled to a unit modal "mass", as they start, or a unit "peak". Collective.
+
+        The peak is the largest amplitude of any node. The phase stays fixed.
+        """
+        sizes = {"mass": lambda: np.sqrt(self.modal_masses), "peak": lambda: np.array([np.linalg.norm(shape, axis=1).max() for shape in self.shapes])}
+        size = on_root(self.comm, choice("by", by, sizes))
+        return replace(
+            self,
+            fields={"displacement": self.shapes / size[:, None, None]},
+            modal_masses=self.modal_masses / size**2,
+            participation_factors=self.participation_factors * size[:, None],
+        )
+
+    def __getitem__(self, chosen: slice | Sequence[int] | Array) -> Modes:
+        picked = np.atleast_1d(np.arange(len(self))[chosen])
+        arrays = ("eigenvalues", "errors", "on_edge", "modal_masses", "participation_factors")
+        tables = ("fields", "strain_energy_shares", "damping_shares")
+        changes = {name: getattr(self, name)[picked] for name in arrays}
+        changes |= {name: {key: values[picked] for key, values in getattr(self, name).items()} for name in tables}
+        return replace(self, **changes)
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write the table with effective masses and shares, at full precision. Collective."""
+        columns = {
+            "mode": np.arange(len(self)),
+            "frequency (Hz)": self.frequencies,
+            "damping ratio": self.damping_ratios,
+            "loss factor": self.loss_factors,
+            "error estimate": self.errors,
+            **{f"effective mass {axis} (kg)": masses for axis, masses in zip("xyz", self.effective_masses.T, strict=True)},
+            **{f"strain energy share of {name}": shares for name, shares in self.strain_energy_shares.items()},
+            **{f"damping share of {name}": shares for name, shares in self.damping_shares.items()},
+        }
+        root_does(self.comm, lambda: spreadsheet.write(path, columns))
+
+    def to_uff(self, path: PathLike) -> None:
+        """Write the nodes, the outer faces and the modes as a Universal File. Collective."""
+        root_does(self.comm, lambda: universal.write(path, self.grid, self.eigenvalues, self.shapes, self.modal_masses))
+
+    def _caption(self, index: int) -> str:
+        return f"Mode {index}: {self.frequencies[index]:.5g} Hz, damping {100 * self._shown(self.damping_ratios)[index]:.3g}%"
+
+    def _shown(self, ratios: Array) -> Array:
+        """Return ratios with zero for those that are below the error."""
+        return np.where(abs(ratios) > 2 * np.nan_to_num(self.errors), ratios, 0.0)
+
+    def _facts(self) -> dict[str, Any]:
+        return {"kind": "modes"} | {entry.name: getattr(self, entry.name) for entry in fields(self) if entry.name not in _NOT_SAVED}
+
+    def _table(self) -> tuple[str, dict[str, list[str]], list[str]]:
+        columns = {
+            "mode": [str(index) for index in range(len(self))],
+            "frequency (Hz)": [f"{value:#.8g}" for value in self.frequencies],
+            "damping ratio": [f"{value:.6f}" for value in self._shown(self.damping_ratios)],
+            "loss factor": [f"{value:.6f}" for value in self._shown(self.loss_factors)],
+            "error estimate": [f"{value:.0e}" for value in self.errors],
+        }
+        title = f"{len(self)} mode{'s' * (len(self) != 1)}"
+        if self.frozen_at is None:
+            title += f" from {self.band[0]:g} to {self.band[1]:g} Hz, with damping ratios up to {self.max_damping:g}"
+        else:
+            title += f" without damping, with polymers frozen at {self.frozen_at:g} Hz"
+        title += "" if self.temperature is None else f", at {self.temperature:g} °C"
+        above = ", ".join(f"{z.real:.5g} Hz ({z.imag / abs(z):.3g})" for z in self.above[:8]) + ", …" * (len(self.above) > 8)
+        notes = {
+            "Incomplete: the search failed, and modes may be missing.": not self.complete,
+            f"Rigid-body modes, not listed: {self.rigid_count}.": self.rigid_count,
+            f"Seen above max_damping, with their damping ratios: {above}. Raise max_damping to include them.": len(self.above),
+            f"Too close to the edge to call: {', '.join(map(str, np.flatnonzero(self.on_edge)))}.": self.on_edge.any(),
+            "A negative damping ratio means that the mode is unstable.": (self._shown(self.damping_ratios) < 0).any(),
+        }
+        return title, columns, [note for note, applies in notes.items() if applies]
+
+
+def damping_ratios(eigenvalues: Array) -> Array:
+    """Return Im z / |z|."""
+    return eigenvalues.imag / abs(eigenvalues)
+
+
+def loss_factors(eigenvalues: Array) -> Array:
+    """Return Im z² / Re z²."""
+    return (eigenvalues**2).imag / (eigenvalues**2).real

@@ -1,0 +1,83 @@
+"""Eigenvalues with their shapes on a mesh."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import Error
+from ..files import PathLike
+from ..linalg.agreement import Comm, on_root
+from ..output import vtu
+from ..output.grid import Grid
+from ..output.surface import aligning_phase
+from ..tables import Tabular, eigenvalue_columns
+from .pictured import Pictured
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Shapes(Tabular, Pictured):
+    """Eigenvalues with their shapes. Under MPI the grid and fields have points on rank 0 only.
+
+    Attributes:
+        eigenvalues: Sorted by real part.
+        errors: Estimates of their relative errors.
+        grid: The nodes and cells.
+        fields: By name, complex values indexed by mode, node and component.
+        comm: The ranks that share this result.
+    """
+
+    eigenvalues: Array
+    errors: Array
+    grid: Grid
+    fields: dict[str, Array]
+    comm: Comm
+
+    def __len__(self) -> int:
+        return len(self.eigenvalues)
+
+    @property
+    def _shapes(self) -> Shapes:
+        return self
+
+    @property
+    def points(self) -> Array:
+        """The coordinates of the nodes."""
+        return self.grid.points
+
+    def mac(self, other: Shapes | None = None) -> Array:
+        """Return the modal assurance criterion |aᴴb|² / (aᴴa bᴴb) of these shapes with others. Collective."""
+
+        def criterion() -> Array:
+            first, second = (next(iter(result.fields.values())) for result in (self, self if other is None else other))
+            if first.shape[1:] != second.shape[1:]:
+                raise Error(f"The MAC needs shapes on one mesh, but these have {first.shape[1]} and {second.shape[1]} nodes.")
+            first, second = (values.reshape(len(values), int(np.prod(values.shape[1:]))) for values in (first, second))
+            return (abs(first.conj() @ second.T) / np.outer(*(np.linalg.norm(rows, axis=1) for rows in (first, second)))) ** 2
+
+        return on_root(self.comm, criterion)
+
+    def _caption(self, index: int) -> str:
+        value = self.eigenvalues[index]
+        return f"Mode {index}: z = {value.real:.6g}" + (f" {value.imag:+.4g}i" if abs(value.imag) > 1e-9 * abs(value) else "")
+
+    def _facts(self) -> dict[str, Any]:
+        """Return what a file must hold beside the grid and the fields."""
+        return {"kind": "shapes", "eigenvalues": self.eigenvalues, "errors": self.errors}
+
+    def _write(self, path: PathLike) -> None:
+        vtu.write(path, self.grid, self.fields, self._facts())
+
+    def _table(self) -> tuple[str, dict[str, list[str]], list[str]]:
+        return f"{len(self)} eigenvalue{'s' * (len(self) != 1)}", eigenvalue_columns(self.eigenvalues, self.errors), []
+
+
+def with_fixed_phase(*fields: Array) -> Array:
+    """Turn each mode in place, so that the first field is as real as can be. Return the factors."""
+    phases = np.array([aligning_phase(shape) for shape in fields[0]], complex)
+    for values in fields:
+        values *= phases[:, None, None]
+    return phases

@@ -1,0 +1,110 @@
+"""Pictures of modes, drawn by PyVista."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..files import PathLike, whole
+from . import page
+from .display import fresh_file, has_screen, in_notebook
+from .surface import Surface
+
+_IMAGES = (".png", ".jpg", ".jpeg")
+
+
+class _Stage:
+    """A plotter that shows one mode at a time, over a ghost of the body."""
+
+    def __init__(self, surface: Surface, size: tuple[int, int], on_screen: bool) -> None:
+        import pyvista
+
+        self._surface, self._font = surface, max(7, size[0] // 80)
+        self.plotter = plotter = pyvista.Plotter(off_screen=not on_screen, notebook=False, window_size=list(size))
+        plotter.set_background("white")
+        self._moving = surface.body.copy()
+        self._moving.point_data["value"] = surface.frame(0)[1]
+        colour_map, limits = surface.colours
+        plotter.add_mesh(self._moving, cmap=colour_map, clim=limits, show_scalar_bar=False, line_width=4, lighting=not surface.flat, ambient=0.25, diffuse=0.8)
+        if any(motion.any() for motion in surface.motions):
+            plotter.add_mesh(surface.body, color="#8a93a0", opacity=0.15, line_width=2)
+        self._aim(size[0] / size[1])
+
+    def _aim(self, aspect: float) -> None:
+        """Fill the frame with all that any of the modes sweeps."""
+        surface, camera = self._surface, self.plotter.camera
+        eye, up = surface.view
+        eye = eye / np.linalg.norm(eye)
+        across = np.cross(up, eye) / np.linalg.norm(np.cross(up, eye))
+        axes = np.array([across, np.cross(eye, across), eye])
+        seen = surface.body.points @ axes.T
+        swing = np.max([abs(motion @ axes.T) for motion in surface.motions], axis=0)
+        low, high = (seen - swing).min(axis=0), (seen + swing).max(axis=0)
+        half = 1.14 * max((high - low)[1], (high - low)[0] / aspect / 1.08) / 2
+        centre = ((low + high) / 2 + np.array([0, 0.07 * half, 0])) @ axes
+        self.plotter.camera_position = [centre + 3 * surface.body.length * eye, centre, up]
+        camera.parallel_projection, camera.parallel_scale = True, half
+        camera.clipping_range = surface.body.length, 5 * surface.body.length
+
+    def pose(self, mode: int, angle: float = 0.0) -> None:
+        self._moving.points, self._moving.point_data["value"] = self._surface.frame(mode, angle)
+        self.plotter.add_text(self._surface.captions[mode], font_size=self._font, color="black", name="caption")
+
+    def image(self, mode: int, angle: float = 0.0) -> Any:
+        from PIL import Image
+
+        self.pose(mode, angle)
+        self.plotter.render()
+        return Image.fromarray(self.plotter.screenshot())
+
+
+@contextmanager
+def _stage(surface: Surface, size: tuple[int, int], on_screen: bool = False) -> Iterator[_Stage]:
+    import pyvista
+
+    with pyvista.vtk_verbosity("error"):  # Without a screen, VTK warns before it turns to EGL.
+        stage = _Stage(surface, size, on_screen)
+        try:
+            yield stage
+        finally:
+            stage.plotter.close()
+
+
+def still(surface: Surface, file: PathLike | None, index: int) -> Any:
+    """Write or show the first mode of a surface. Return the image, or Jupyter's view."""
+    if file is None and in_notebook():
+        return page.View(surface)
+    if file is None and has_screen():
+        with _stage(surface, (1000, 700), on_screen=True) as stage:
+            stage.pose(0)
+            return stage.plotter.show()
+    with whole(file or fresh_file(f"mode-{index}"), *_IMAGES) as draft, _stage(surface, (1000, 700)) as stage:
+        (image := stage.image(0)).save(draft)
+    return image
+
+
+def gallery(surface: Surface, file: PathLike | None) -> Any:
+    """Write or show all modes in rows. Return the image."""
+    from PIL import Image
+
+    count, width, height = len(surface.captions), 420, 300
+    columns = math.ceil(math.sqrt(count))
+    sheet = Image.new("RGB", (columns * width, math.ceil(count / columns) * height), "white")
+    with _stage(surface, (width, height)) as stage:
+        for mode in range(count):
+            sheet.paste(stage.image(mode), (mode % columns * width, mode // columns * height))
+    if file is None and not in_notebook() and has_screen():
+        sheet.show()
+    elif file is not None or not in_notebook():
+        with whole(file or fresh_file("modes"), *_IMAGES) as draft:
+            sheet.save(draft)
+    return sheet
+
+
+def animation(surface: Surface, file: PathLike, frames: int) -> None:
+    """Write one cycle of the first mode, as a GIF that loops."""
+    with whole(file, ".gif") as draft, _stage(surface, (720, 500)) as stage:
+        first, *rest = (stage.image(0, 2 * np.pi * frame / frames) for frame in range(frames))
+        first.save(draft, save_all=True, append_images=rest, duration=max(20, 1400 // frames), loop=0)

@@ -1,0 +1,93 @@
+"""What pictures show of modes: the outer surface, with each mode turned in phase and scaled."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from .grid import Grid
+
+_SWING = 0.07
+"""The largest displacement drawn, as a share of the body's diagonal."""
+
+
+def aligning_phase(shape: Array) -> complex:
+    """Return the factor of size one that makes a shape as real as can be, and its peak positive.
+
+    Of nearly equal peaks the first counts, so that symmetry and rounding decide nothing.
+    """
+    values = shape.ravel()
+    sizes = abs(values)
+    if not sizes.any():
+        return 1.0
+    peak = values[np.argmax(sizes > 0.9871 * sizes.max())]
+    square = values @ values
+    # A travelling wave is equally real at every phase.
+    phase = np.sqrt(square.conjugate() / abs(square)) if abs(square) > 1e-2 * (sizes @ sizes) else abs(peak) / peak
+    return complex(phase if (phase * peak).real >= 0 else -phase)
+
+
+def outer_surface(data: Any, subdivisions: int) -> Any:
+    """Return a PyVista grid's surface as triangles or lines. Subdividing follows curved cells."""
+    return data.extract_surface(pass_pointid=False, pass_cellid=False, nonlinear_subdivision=subdivisions, algorithm="dataset_surface").triangulate(pass_lines=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """A surface with some modes on it.
+
+    Attributes:
+        body: The surface at rest, as ``pyvista.PolyData``.
+        motions: For each mode, the complex displacement of each point as it is drawn.
+        values: For each mode, the complex field at each point, with a peak of one.
+        captions: For each mode, its title.
+        signed: Whether the field is a scalar, coloured by its sign, or else by its size.
+        flat: Whether the mesh is a line or a plane, and is looked at from above.
+    """
+
+    body: Any
+    motions: list[Array]
+    values: list[Array]
+    captions: Sequence[str]
+    signed: bool
+    flat: bool
+
+    @classmethod
+    def of(cls, grid: Grid, shapes: Sequence[Array], captions: Sequence[str], deforms: bool) -> Surface:
+        """Take modes, by node and component, to a grid's surface."""
+        data = grid.to_pyvista()
+        for index, shape in enumerate(shapes):
+            data.point_data[str(index)] = (aligning_phase(shape) * shape).view(float)
+        finest = 3 if len(grid.cells) < 1500 else 2 if len(grid.cells) * len(shapes) < 100_000 else 1
+        body = outer_surface(data, finest if grid.curved else 1)
+        fields = [np.ascontiguousarray(body.point_data[str(index)], float).view(complex) for index in range(len(shapes))]
+        body.clear_data()
+        values = [field / (np.linalg.norm(field, axis=1).max() or 1.0) for field in fields]
+        direction = np.eye(3) if deforms else np.zeros((values[0].shape[1], 3))
+        if grid.shape == "interval":  # A line is drawn as a graph.
+            direction[0, 1] = 2.5
+        motions = [_SWING * body.length * field @ direction for field in values]
+        return cls(body, motions, values, captions, values[0].shape[1] == 1, not deforms and not np.ptp(grid.points[:, 2]))
+
+    def frame(self, mode: int, angle: float = 0.0) -> tuple[Array, Array]:
+        """Return the points and their colour values at an angle of a mode's cycle."""
+        turn = np.exp(1j * angle)
+        now = (turn * self.values[mode]).real
+        return self.body.points + (turn * self.motions[mode]).real, now[:, 0] if self.signed else np.linalg.norm(now, axis=1)
+
+    @property
+    def colours(self) -> tuple[str, tuple[float, float]]:
+        """The colour map and its limits."""
+        return ("coolwarm", (-1.0, 1.0)) if self.signed else ("viridis", (0.0, 1.0))
+
+    @property
+    def view(self) -> tuple[Array, Array]:
+        """The direction towards the eye, and upwards. A slender body is seen from its side."""
+        if self.flat:
+            return np.array([0.0, 0, 1]), np.array([0.0, 1, 0])
+        extent = np.ptp(self.body.points, axis=0)
+        return np.array([1.0, -0.5, 0.65] if extent[1] > 2 * extent[0] else [0.5, -1.0, 0.65]), np.array([0.0, 0, 1])

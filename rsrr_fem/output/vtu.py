@@ -1,0 +1,115 @@
+"""The result file: a VTK unstructured grid. docs/results.md states the format."""
+
+import json
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import Error
+from ..files import PathLike, existing, whole
+from .grid import Grid
+
+FORMAT = 1
+_HEADER = "rsrr_fem"
+_PARTS = ("real", "imag")
+
+
+def _name(field: str, mode: int, part: str) -> str:
+    return f"{field}_{mode:03d}_{part}"
+
+
+def _checksum(grid: Grid, fields: dict[str, Array], facts: Any) -> int:
+    total = zlib.crc32(json.dumps(facts, sort_keys=True).encode())
+    for array, kind in (grid.points, "<f8"), (grid.cells, "<i8"), (grid.regions, "<i4"), *((values, "<c16") for values in fields.values()):
+        total = zlib.crc32(np.ascontiguousarray(array, kind).data, total) if array.size else total
+    return total
+
+
+def _encoded(value: Any) -> Any:
+    """Return a value in JSON's terms. An array becomes a list under a key that gives its type."""
+    if isinstance(value, np.ndarray):
+        numbers = np.stack([value.real, value.imag], axis=-1) if value.dtype.kind == "c" else value
+        return {"array": value.dtype.kind, "shape": list(value.shape), "values": numbers.ravel().tolist()}
+    if isinstance(value, dict):
+        return {"items": [[key, _encoded(item)] for key, item in value.items()]}
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _decoded(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    if "items" in value:
+        return {key: _decoded(item) for key, item in value["items"]}
+    numbers = np.array(value["values"], bool if value["array"] == "b" else float)
+    return (numbers.view(complex) if value["array"] == "c" else numbers).reshape(value["shape"])
+
+
+def write(path: PathLike, grid: Grid, fields: dict[str, Array], facts: dict[str, Any]) -> None:
+    """Write a grid, the real and imaginary parts of each mode, and facts about the modes."""
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
+
+    with whole(path, ".vtu") as draft:
+        data = grid.to_pyvista()
+        data.cell_data["material"] = grid.regions
+        for field, values in fields.items():
+            for mode, shape in enumerate(values):
+                for part in _PARTS:
+                    data.point_data[_name(field, mode, part)] = np.ascontiguousarray(getattr(shape, part))
+        encoded = _encoded(facts)
+        widths = {field: values.shape[2] for field, values in fields.items()}
+        header = {"format": FORMAT, "shape": grid.shape, "fields": widths, "facts": encoded, "checksum": _checksum(grid, fields, encoded)}
+        data.field_data[_HEADER] = np.frombuffer(json.dumps(header).encode(), np.uint8)
+        for part in _PARTS if len(facts["eigenvalues"]) else ():
+            data.field_data[f"eigenvalues_{part}"] = np.ascontiguousarray(getattr(facts["eigenvalues"], part))
+        writer = vtkXMLUnstructuredGridWriter()
+        writer.SetFileName(str(draft))
+        writer.SetInputData(data)
+        writer.SetHeaderTypeToUInt64()
+        writer.SetCompressorTypeToNone()  # Mode shapes hardly compress.
+        if not writer.Write() or writer.GetErrorCode() or not _ends_whole(draft):
+            raise Error(f"Cannot write {path}. The disk may be full.")
+
+
+def _ends_whole(file: Path) -> bool:
+    with file.open("rb") as stream:
+        stream.seek(max(file.stat().st_size - 100, 0))
+        return b"</VTKFile>" in stream.read()
+
+
+def read(path: PathLike) -> tuple[Grid, dict[str, Array], dict[str, Any]]:
+    """Return what `write` was given, or say what is wrong with the file."""
+    import pyvista
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+
+    file = existing(path, "result file")
+    damaged = Error(f"{file} is damaged or cut off, or is no .vtu file.")
+    if not _ends_whole(file):
+        raise damaged
+    reader = vtkXMLUnstructuredGridReader()
+    reader.SetFileName(str(file))
+    with pyvista.vtk_verbosity("off"), pyvista.VtkErrorCatcher(send_to_logging=False) as catcher:
+        reader.Update()
+    data = pyvista.wrap(reader.GetOutput())
+    if catcher.error_events or not data.n_points:
+        raise damaged
+    if _HEADER not in data.field_data:
+        raise Error(f"{file} is a VTK file, but rsrr-fem did not save it.")
+    try:
+        header = json.loads(np.asarray(data.field_data[_HEADER]).tobytes())
+        if header["format"] > FORMAT:
+            raise Error(f"{file} has the newer format {header['format']}, and this rsrr-fem reads up to {FORMAT}. Upgrade it.")
+        facts = _decoded(header["facts"])
+        grid = Grid(np.array(data.points), np.array(data.cell_connectivity).reshape(data.n_cells, -1), header["shape"], np.array(data.cell_data["material"]))
+        fields = {field: np.empty((len(facts["eigenvalues"]), data.n_points, width), complex) for field, width in header["fields"].items()}
+        for field, values in fields.items():
+            for mode, shape in enumerate(values):
+                shape.real, shape.imag = (np.reshape(data.point_data[_name(field, mode, part)], shape.shape) for part in _PARTS)
+        intact = header["checksum"] == _checksum(grid, fields, header["facts"])
+    except (ValueError, KeyError, TypeError) as cause:
+        raise damaged from cause
+    if not intact:
+        raise Error(f"{file} is damaged or was edited: its checksum does not match.")
+    return grid, fields, facts

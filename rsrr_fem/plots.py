@@ -1,0 +1,69 @@
+"""Charts of results. Each returns its Matplotlib figure on rank 0, and is collective.
+
+With a ``file`` (.png, .jpg, .svg or .pdf) a chart is written there. Without one it shows in
+Jupyter or in a window, and with no screen either it goes to a new PNG file in the working folder.
+"""
+
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from .errors import Error
+from .files import PathLike
+from .linalg.agreement import Comm
+from .materials.fitting import Fit
+from .modal.modes import Modes
+from .modal.pictured import root_does
+from .modal.response import Response
+from .modal.shapes import Shapes
+from .modal.sweep import Sweep
+from .nep.spectrum import Spectrum
+from .output import charts
+
+__all__ = ["convergence", "eigenvalues", "fit", "mac", "response", "sweep"]
+
+
+def _comm(result: Spectrum | Shapes) -> Comm:
+    return result.layout.comm if isinstance(result, Spectrum) else result.comm
+
+
+def eigenvalues(result: Spectrum | Shapes, file: PathLike | None = None) -> Any:
+    """Chart eigenvalues in the plane, with the region and the sampling points if they are known."""
+    region, work = getattr(result, "region", None), getattr(result, "work", None)
+    outline, outside, unit = region.outline().vertices if region else np.empty(0), getattr(result, "nearby", np.empty(0)), ""
+    if isinstance(result, Modes):
+        (low, high), top = result.band, 1 + 1j * np.tan(np.arcsin(result.max_damping))
+        outline, outside, unit = np.array([low, high, high * top, low * top]), result.above, " (Hz)"
+    points = np.array(work.points if work else [])
+    return root_does(_comm(result), lambda: charts.plane(result.eigenvalues, outside, outline, points, unit, file))
+
+
+def convergence(result: Spectrum | Modes, file: PathLike | None = None) -> Any:
+    """Chart how the probes' leftover and the largest error estimate fell during a solve."""
+    if (work := getattr(result, "work", None)) is None:
+        raise Error("This result holds no history. Only a fresh solve does, not a loaded or undamped one.")
+    return root_does(_comm(result), lambda: charts.convergence(work.history, work.solves, result.errors, file))
+
+
+def mac(modes: Shapes, other: Shapes | None = None, file: PathLike | None = None) -> Any:
+    """Chart the modal assurance criterion of some modes with themselves, or with others."""
+    matrix = modes.mac(other)
+    return root_does(modes.comm, lambda: charts.mac(matrix, file))
+
+
+def response(result: Response, file: PathLike | None = None) -> Any:
+    """Chart the amplitude and phase of a frequency response."""
+    return root_does(result.comm, lambda: charts.response(result.frequencies, result.displacements, result.places, file))
+
+
+def sweep(result: Sweep, file: PathLike | None = None) -> Any:
+    """Chart each track's frequency and loss factor."""
+    comm = result.modes[0].comm if result.modes else MPI.COMM_SELF
+    return root_does(comm, lambda: charts.sweep(result.name, result.values, result.frequencies, result.loss_factors, file))
+
+
+def fit(result: Fit, file: PathLike | None = None) -> Any:
+    """Chart a fitted law against its table, with the misfit. Not collective."""
+    fine = np.geomspace(result.frequencies[0] / 3, result.frequencies[-1] * 3, 200)
+    return charts.fit(result.frequencies, result.moduli, fine, result.fitted(fine), result.misfits, file)
