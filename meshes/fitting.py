@@ -7,6 +7,7 @@ the lower flange and carry the upper one.
 
 import math
 from pathlib import Path
+from typing import Any
 
 import gmsh
 
@@ -17,27 +18,35 @@ UPPER_FLANGE = (0.365, 0.435, 0.024)
 """Inner radius, outer radius and thickness in metres."""
 HEIGHT = 0.165
 PITCH_RADIUS = 0.4975
-RADII = (0.160, 0.1685, 0.1725, 0.1745)
+RADII = (0.163, 0.1717, 0.1757, 0.1777)
 """From the bore of a cylinder, through its wall and the polymer, to the constraining sleeve."""
-COARSEST = 0.065
+FACETS = 16
+"""The cylinders are prisms. Thin round layers would change their stiffness with the mesh."""
 
 
-def build(path: str | Path, size: float = 0.05) -> Path:
+def build(path: str | Path, size: float = 0.055) -> Path:
     """Mesh the fitting with tetrahedra, in the groups "aluminium", "polymer" and "base"."""
-    # On a coarser mesh the facets of the thin curved layers would cut through each other.
-    with model(path, min(size, COARSEST)) as occ:
+    with model(path, size) as occ:
 
-        def tube(x: float, z: float, height: float, inner: float, outer: float) -> tuple[int, int]:
-            solid, bore = ([(3, occ.addCylinder(x, 0, z, 0, 0, height, radius))] for radius in (outer, inner))
-            volume: tuple[int, int] = occ.cut(solid, bore)[0][0]
-            return volume
+        def disc(radius: float, z: float, height: float) -> list[tuple[int, int]]:
+            return [(3, occ.addCylinder(0, 0, z, 0, 0, height, radius))]
+
+        def prism(radius: float, z: float, height: float) -> list[tuple[int, int]]:
+            angles = [2 * math.pi * (corner + 0.5) / FACETS for corner in range(FACETS)]
+            points = [occ.addPoint(PITCH_RADIUS + radius * math.cos(a), radius * math.sin(a), z) for a in angles]
+            sides = [occ.addLine(points[corner - 1], points[corner]) for corner in range(FACETS)]
+            base = occ.addPlaneSurface([occ.addCurveLoop(sides)])
+            return [entity for entity in occ.extrude([(2, base)], 0, 0, height) if entity[0] == 3]
+
+        def tube(solid: Any, z: float, inner: float, outer: float, height: float) -> Any:
+            return occ.cut(solid(outer, z, height), solid(inner, z, height))[0][0]
 
         floor = LOWER_FLANGE[2]
-        metal = [tube(0, 0, floor, *LOWER_FLANGE[:2]), tube(0, floor + HEIGHT, UPPER_FLANGE[2], *UPPER_FLANGE[:2])]
-        polymer: list[tuple[int, int]] = []
+        metal = [tube(disc, 0, *LOWER_FLANGE), tube(disc, floor + HEIGHT, *UPPER_FLANGE)]
+        polymer: list[Any] = []
         for cylinder in range(8):
             for layer in range(3):
-                volume = tube(PITCH_RADIUS, floor, HEIGHT, *RADII[layer : layer + 2])
+                volume = tube(prism, floor, RADII[layer], RADII[layer + 1], HEIGHT)
                 occ.rotate([volume], 0, 0, 0, 0, 0, 1, (cylinder + 0.5) * math.pi / 4)
                 (polymer if layer == 1 else metal).append(volume)
         pieces = occ.fragment(metal + polymer, [])[1]
@@ -51,4 +60,4 @@ def build(path: str | Path, size: float = 0.05) -> Path:
 
 
 if __name__ == "__main__":
-    command_line(build, 0.05)
+    command_line(build, 0.055)

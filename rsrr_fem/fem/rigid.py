@@ -81,5 +81,5 @@ def _blur(model: Model, free: Array) -> float:
     terms, factors = Terms.plain([term.matrix for term in solids]), abs(model.at(np.array([0.1j]), solids))
     mass = layout.sum(free.T @ model.mass.apply(free))
     seen = la.eigvalsh(layout.sum(free.T @ terms.combine(factors[:, 0], free)).real, mass)
-    typical = terms.rounding(factors, free, free)[0] / mass.diagonal()
+    typical = 5 * terms.rounding(factors, free, free)[0] / mass.diagonal()
     return float(np.sqrt(abs(seen).max() + typical.max())) / (2 * np.pi)

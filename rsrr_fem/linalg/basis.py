@@ -1,5 +1,7 @@
 """An orthonormal basis, distributed by rows, that grows by blocks."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..arrays import Array, batches, times
@@ -28,6 +30,15 @@ class Basis:
         """Return Qᴴ X, for the columns of Q from ``first`` on."""
         rows = self._store[first : self.size]
         return self.layout.sum(times(rows, block) if self.real else (rows @ block.conj()).conj())
+
+    def project_each(self, blocks: Sequence[Array]) -> list[Array]:
+        """Return Qᴴ X_i for equally wide blocks, in one pass over Q: one wide product is much faster."""
+        dtype = np.result_type(self._store, *blocks)
+        total = np.zeros((self.size, sum(block.shape[1] for block in blocks)), dtype)
+        for span in batches(self.layout.count, _ROWS_IN_CACHE):
+            rows = self._store[: self.size, span]
+            total += times(rows if self.real else rows.conj(), np.hstack([block[span] for block in blocks]))
+        return np.hsplit(self.layout.sum(total), len(blocks))
 
     def expand(self, coordinates: Array, first: int = 0) -> Array:
         """Return Q Y, for as many columns of Q from ``first`` on as Y has rows. Not collective."""

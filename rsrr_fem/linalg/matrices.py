@@ -37,6 +37,10 @@ class Matrix(ABC):
     def magnitudes(self) -> Sparse | Dense:
         """Return the matrix of absolute values, as a copy."""
 
+    def row_lengths(self) -> Array | int:
+        """Return how many products are added in each row, at least one."""
+        return 1
+
     def sparse(self) -> Sparse:
         """Return the matrix in sparse storage. Collective."""
         raise Error("A matrix is needed here, but this is a matrix-free operator.")
@@ -105,6 +109,9 @@ class Sparse(Matrix):
         twin.local = sp.csr_array((abs(local.data), local.indices, local.indptr), shape=local.shape)
         twin.real = True
         return twin
+
+    def row_lengths(self) -> Array:
+        return np.diff(self.local.indptr).clip(min=1)[:, None]
 
     def sparse(self) -> Sparse:
         return self

@@ -108,15 +108,18 @@ class Terms:
     def rounding(self, coefficients: Array, left: Array, right: Array) -> tuple[Array, Array]:
         """Return the typical and the worst rounding error in wᵀ (Σ c_i A_i) v, for each column.
 
-        The rows' errors add as random numbers in the first, and all with one sign in the second.
+        The products' errors add as random numbers in the first, and with one sign in the second.
         """
-        sizes = abs(right)
-        if self.symmetric:  # Then w = v, and the row sums give a bound without any product.
-            rows = np.hstack(self.row_sums) @ abs(coefficients) * sizes * sizes
-        else:
-            pairs = zip(abs(coefficients), self.matrices, strict=True)
-            rows = self.left * abs(left) * sum(c * matrix.magnitudes().apply(self.right * sizes) for c, matrix in pairs)
-        return EPS * self.layout.norms(rows), EPS * self.layout.sum(rows.sum(axis=0))
+        sizes, typical, worst = abs(right), np.zeros(right.shape), np.zeros(right.shape)
+        for index, (coefficient, matrix) in enumerate(zip(abs(coefficients), self.matrices, strict=True)):
+            if self.symmetric:  # Then w = v, and the row sums give a bound without any product.
+                rows = self.row_sums[index] * coefficient
+            else:
+                rows = self.left * coefficient * matrix.magnitudes().apply(self.right * sizes)
+            worst += rows
+            typical += rows / np.sqrt(matrix.row_lengths())
+        weights = EPS * (sizes * sizes if self.symmetric else abs(left))
+        return self.layout.norms(weights * typical), self.layout.sum(np.einsum("ij,ij->j", weights, worst))
 
 
 def _magnitudes(matrices: Sequence[Matrix], weights: Array) -> list[tuple[float, Matrix]]:

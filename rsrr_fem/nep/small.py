@@ -85,13 +85,13 @@ class SmallProblem:
         """Return (log det F)′ = trace(F⁻¹ F′), from F⁻¹ and the f_i′ at a point."""
         return complex(derivatives @ times(self._flat, inverse.T.reshape(-1, 1))[:, 0])
 
-    def forms(self, left: Array, right: Array) -> Array:
-        """Return Yᵀ A_i X for each term."""
-        images = times(self.matrices.reshape(-1, self.size), right)
-        return left.T @ images.reshape(len(self.matrices), self.size, -1)
+    def images(self, right: Array) -> Array:
+        """Return A_i X for each term."""
+        return times(self.matrices.reshape(-1, self.size), right).reshape(len(self.matrices), self.size, -1)
 
-    def rounding(self, z: complex, left: Array, right: Array) -> Array:
-        """Return the rounding error in yᵀ F(z) x for each pair of columns."""
+    def rounding(self, z: complex, left: Array, right: Array, forms: Array | None = None) -> Array:
+        """Return the rounding error in yᵀ F(z) x for each pair of columns. ``forms`` is Yᵀ A_i X."""
+        forms = left.T @ self.images(right) if forms is None else forms
         sizes = (abs(left) * (self._magnitudes @ abs(right))).sum(axis=1)
-        forms = abs(self.forms(left, right).diagonal(axis1=1, axis2=2))
-        return EPS * abs(self.functions(z)) @ sizes + noise(self.functions, z, self.step(z)) @ forms
+        rough = noise(self.functions, z, self.step(z)) @ abs(forms.diagonal(axis1=1, axis2=2))
+        return EPS * abs(self.functions(z)) @ sizes + rough

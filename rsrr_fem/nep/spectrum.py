@@ -25,6 +25,7 @@ class Work:
         solves: Right-hand sides solved for.
         assemblies: Calls of a callback, on all ranks together.
         basis_size: The largest number of basis vectors held at once.
+        factor_bytes: The memory of one factorisation, as its symbolic analysis estimates it.
         groups: The number of groups that the ranks formed.
         points: Where T was factorised.
         history: After each round: its stage, the solves so far, and the quantity that it drives down.
@@ -37,6 +38,7 @@ class Work:
     solves: int = 0
     assemblies: int = 0
     basis_size: int = 0
+    factor_bytes: float = 0.0
     groups: int = 1
     points: list[complex] = field(default_factory=list)
     history: list[tuple[str, int, float]] = field(default_factory=list)
@@ -59,6 +61,7 @@ class Work:
         self.solves += other.solves
         self.assemblies += other.assemblies
         self.basis_size = max(self.basis_size, other.basis_size)
+        self.factor_bytes = max(self.factor_bytes, other.factor_bytes)
         self.points += other.points
         self.history += other.history
         for activity, seconds in other.seconds.items():

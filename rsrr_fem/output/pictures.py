@@ -21,7 +21,7 @@ class _Stage:
     def __init__(self, surface: Surface, size: tuple[int, int], on_screen: bool) -> None:
         import pyvista
 
-        self._surface, self._font = surface, max(7, size[0] // 80)
+        self._surface, self._font = surface, max(9, size[0] // 75)
         self.plotter = plotter = pyvista.Plotter(off_screen=not on_screen, notebook=False, window_size=list(size))
         plotter.set_background("white")
         self._moving = surface.body.copy()

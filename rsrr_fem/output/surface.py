@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from .grid import Grid
 
-_SWING = 0.07
+_SWING = 0.05
 """The largest displacement drawn, as a share of the body's diagonal."""
 
 

@@ -19,8 +19,6 @@ from .task import Task
 _PROBES = 8
 _WHOLE_SPACE = 64
 _MOST_ROUNDS = 60
-_ALL_IN_SIGHT = 0.5
-"""The leftover from which on the Ritz pairs' own residuals are the better probes."""
 
 
 class Outcome(NamedTuple):
@@ -49,62 +47,71 @@ class CellSearch:
         if layout.size <= _WHOLE_SPACE:
             space.add(np.eye(layout.size)[layout.labels])
         try:
-            # 1. Sample T(σ)⁻¹ with random probes, until all eigenvalues are in sight.
-            probes: Probes | None = self._new_probes(_PROBES)
-            self._sample(probes, _ALL_IN_SIGHT)
-            # 2. Solve the projected problem Qᴴ T(λ) Q g = 0.
-            ritz.solve()
-            for turn in range(_MOST_ROUNDS):
-                size = space.size
-                # 3. Sample with the residuals T(λ) Q g of the pairs that miss their goal.
-                if lagging := ritz.improve(self._resolvent):
-                    self._watch(lagging, turn)
-                    ritz.follow()
-                # 4. The probes must leave nothing over, and outnumber the largest cluster.
-                elif probes := probes or self._more_probes():
-                    self._sample(probes, allowed_leftover(layout.size), thorough=True)
-                    probes = None
-                    if space.size > size:
-                        ritz.follow()
-                # 5. The winding number of the projected determinant must show nothing new.
-                elif ritz.all_counted():
-                    return Outcome(ritz.found())
-                else:
-                    ritz.solve()
-            trouble = f"The eigenvalues near z = {self._resolvent.point:.6g} do not converge. Try a larger tol or a smaller region."
+            count = _PROBES
+            while count:
+                # 1. Sample T(σ)⁻¹ until random probes leave nothing over: no eigenvalue can hide.
+                # 2. Solve the projected problem Qᴴ T(λ) Q g = 0, and count its eigenvalues.
+                self._sample_and_solve(count)
+                # 3. Sample with the residuals T(λ) Q g until every eigenvalue meets its goal.
+                if not self._refine():
+                    raise UnresolvedError(
+                        f"The eigenvalues near z = {self._resolvent.point:.6g} do not converge. Try a larger tol or a smaller region.",
+                        [pair for pair, _ in ritz.genuine],
+                    )
+                # 4. A cluster that nearly fills the probes may be larger still, so take fresh ones.
+                count = self._probes_lacking()
         except UnresolvedError as failure:
             ritz.replace(failure.pairs)
-            trouble = str(failure)
-        ritz.improve(self._resolvent, grow=False)
-        return Outcome(ritz.found(), trouble)
+            ritz.improve(self._resolvent, grow=False)
+            return Outcome(ritz.found(), str(failure))
+        return Outcome(ritz.found())
 
-    def _new_probes(self, count: int) -> Probes | None:
-        """Return fresh probes, unless the subspace is the whole space and needs none."""
-        if self._space.complete:
-            return None
+    def _sample_and_solve(self, count: int) -> None:
+        space, ritz, contour = self._space, self._ritz, self._cell.contour
+        ritz.forget()
+        if space.complete:
+            ritz.solve()
+            return
         self._probe_count += count
-        weights = probe_weights(self._space, self._resolvent, self._cell.contour)
-        return Probes(self._space, self._cell.contour, weights, count, self._task.seed, 3, self._probe_count)
+        weights = probe_weights(space, self._resolvent, contour)
+        probes = Probes(space, contour, weights, count, self._task.seed, 3, self._probe_count)
+        allowed = allowed_leftover(space.basis.layout.size)
+        # The thorough test needs the Ritz values. A stricter quick one first mostly spares a second solve.
+        self._sample(probes, allowed / 2)
+        ritz.solve()
+        size = space.size
+        self._sample(probes, allowed, thorough=True)
+        if space.size > size:
+            ritz.follow()
 
-    def _more_probes(self) -> Probes | None:
-        """Return fresh probes if a cluster is so large that the old ones may not show all of it."""
+    def _refine(self) -> bool:
+        ritz = self._ritz
+        for turn in range(_MOST_ROUNDS):
+            if lagging := ritz.improve(self._resolvent):
+                self._watch(lagging, turn)
+                ritz.follow()
+            elif ritz.all_counted():
+                return True
+            else:
+                ritz.solve()
+        return False
+
+    def _probes_lacking(self) -> int:
+        """Return how many fresh probes to take, so that they outnumber the largest cluster by three."""
         values = values_of([pair for pair, _ in self._ritz.genuine])
         largest = (abs(values[:, None] - values) < 1e-3 * self._cell.size).sum(axis=1).max(initial=0)
-        if largest + 3 <= self._probe_count or self._space.complete:
-            return None
-        self._ritz.forget()
-        return self._new_probes(min(self._probe_count, 4 * _PROBES))
+        return 0 if largest + 3 <= self._probe_count or self._space.complete else min(self._probe_count, 4 * _PROBES)
 
-    def _sample(self, probes: Probes | None, allowed: float, thorough: bool = False) -> None:
+    def _sample(self, probes: Probes, allowed: float, thorough: bool = False) -> None:
         """Grow the subspace until the probes leave less than ``allowed`` over."""
         space, work = self._space, self._task.work
         start, largest = space.size, 1.0
-        while probes and not space.complete:
+        while not space.complete:
             size = space.size
             leftover = probes.sample(self._resolvent, allowed, self._ritz.values if thorough else None)
             largest = max(largest, leftover)
             work.history.append(("sampling", work.solves, leftover))
-            done = 0.95 if thorough else 0.6 - 0.5 * math.log(max(leftover / allowed, 1)) / math.log(2 * largest / allowed)
+            done = 0.65 if thorough else 0.6 - 0.5 * math.log(max(leftover / allowed, 1)) / math.log(2 * largest / allowed)
             self._task.progress.report(done, f"sampling, {space.size} vectors")
             if leftover <= allowed:
                 return
@@ -116,7 +123,7 @@ class CellSearch:
         """Record a round. When two rounds gain less than a digit, factorise again instead."""
         task, cell = self._task, self._cell
         lag, worst = max(lagging, key=lambda entry: entry[0])
-        task.work.history.append(("refining", task.work.solves, worst.truncation / float(task.region.scale(np.array(worst.value)))))
+        task.work.history.append(("refining", task.work.solves, float(worst.truncation / task.region.scale(np.array(worst.value)))))
         task.progress.report(0.95 - 0.25 / (turn + 1), f"refining {len(lagging)} eigenvalues")
         self._lags = [*self._lags, lag] if worst.vector < 0.03 or turn > 8 else []
         if len(self._lags) >= 3 and lag > 0.1 * self._lags[-3]:

@@ -49,7 +49,9 @@ def estimate(space: Subspace, resolvent: Resolvent, contour: Polygon, pairs: lis
     # Rounding z itself, or a part of T that cancels against another, costs |z| |f′|.
     slopes = on_root(layout.comm, lambda: table(space.small().slopes, values))
     typical, worst = terms.rounding(np.maximum(abs(coefficients), abs(values * slopes) / 2), left, right)
-    noise = np.maximum(worst / 4 if space.system.rounded else typical, abs(layout.dots(left, residual)))
+    # wᵀ T v should be zero. What is more than its own rounding is an error of the projected problem.
+    seen = abs(layout.dots(left, residual)) - 5 * typical
+    noise = np.maximum(worst / 4 if space.system.rounded else typical, seen)
     rounding = (gains * noise) ** (1 / orders) + field(pairs, "error") + EPS * abs(values)
     if space.complete:
         return list(map(Estimate, values, 0 * rounding, rounding, 0 * rounding)), []

@@ -57,27 +57,49 @@ class _Linearised:
     """F linearised at z on the blocks X and Y: its eigenvalues there are z + ``steps``."""
 
     def __init__(self, problem: SmallProblem, z: complex, right: Array, left: Array) -> None:
-        self.right, self.left = right, left
-        forms = problem.forms(left, right)
-        self.slope = np.tensordot(problem.slopes(z), forms, 1)
-        inverse = np.linalg.inv(self.slope)
-        shifts = -inverse @ np.tensordot(problem.functions(z), forms, 1)
+        self._problem, self._z, self._right, self._left = problem, z, right, left
+        images, slopes = problem.images(right), problem.slopes(z)
+        self._forms, self._derived = left.T @ images, np.tensordot(slopes, images, 1)
+        self._slope = left.T @ self._derived
+        inverse = np.linalg.inv(self._slope)
+        shifts = -inverse @ np.tensordot(problem.functions(z), self._forms, 1)
         self.steps, self._mixing = np.linalg.eig(shifts)
         self.length = float(np.linalg.norm(shifts, 2))
-        self.noise = float(problem.rounding(z, left, right).max() * np.linalg.norm(inverse, 2))
+        self._rounding = float(problem.rounding(z, left, right, self._forms).max())
+        self.noise = self._rounding * float(np.linalg.norm(inverse, 2))
 
     def parts(self, reach: float) -> Iterator[tuple[Array, Array, Array]]:
         """Yield the steps and the blocks X and Y of each cluster of steps."""
-        dual = np.linalg.pinv(self.slope @ self._mixing).T
+        dual = np.linalg.pinv(self._slope @ self._mixing).T
         for group in clusters(self.steps, reach):
             whole = len(group) == len(self.steps)
-            right, left = (self.right, self.left) if whole else (self.right @ self._mixing[:, group], self.left @ dual[:, group])
+            right, left = (self._right, self._left) if whole else (self._right @ self._mixing[:, group], self._left @ dual[:, group])
             yield self.steps[group], np.linalg.qr(right)[0], np.linalg.qr(left)[0]
 
-    @property
-    def diagonalisable(self) -> bool:
-        """Whether the block has a full set of eigenvectors."""
-        return self.length <= 10 * self.noise or bool(np.linalg.cond(self._mixing) < 1e5)
+    def semisimple(self, blur: float) -> bool:
+        """Whether the block has a full set of eigenvectors, and Yᵀ F′ X is clear of being singular."""
+        if self.length > max(blur, 10 * self.noise) and not np.linalg.cond(self._mixing) < 1e5:
+            return False
+        problem, products = self._problem, abs(self._left).T @ abs(self._derived)
+        nearby = np.tensordot(problem.slopes(self._z + 30 * max(self.length, problem.step(self._z))), self._forms, 1)
+        least = np.linalg.svd(self._slope, compute_uv=False)[-1]
+        return bool(least > max(1e-6 * products.max(), abs(nearby - self._slope).max()))
+
+    def pairs(self, blur: float, remainder: float) -> Iterator[Pair]:
+        """Yield the pairs. Within a cluster they are turned so that Yᵀ F′ X is diagonal."""
+        for steps, right, left in self.parts(blur):
+            left, width = right if self._problem.symmetric else left, len(steps)
+            slope = (left.T @ self._derived) @ (self._right.conj().T @ right)
+            if self._problem.symmetric:  # Takagi's factorisation, which keeps Y = X.
+                sizes, parts = np.linalg.eigh(np.block([[slope.real, -slope.imag], [-slope.imag, -slope.real]]))
+                sizes = sizes[width:]
+                left = right = right @ (parts[:width, width:] + 1j * parts[width:, width:])
+            else:
+                before, sizes, after = np.linalg.svd(slope)
+                left, right = left @ before.conj(), right @ after.conj().T
+            value, spread = self._z + complex(steps.mean()), abs(steps - steps.mean()).max()
+            for x, y, size in zip(right.T, left.T, sizes, strict=True):
+                yield Pair(value, x, y, float(self._rounding / size + spread + remainder), 1 / size)
 
 
 def _newton(problem: SmallProblem, value: complex, right: Array, left: Array | None, size: float) -> Iterator[Pair]:
@@ -92,9 +114,8 @@ def _newton(problem: SmallProblem, value: complex, right: Array, left: Array | N
                 blur = max(3 * model.noise, 1e-12 * scale, 4 * EPS * abs(value))
                 # The error left by a step is about its square, so a short one is the last.
                 short = model.length <= max(1e-7 * scale, 2 * blur * right.shape[1])
-                if short and (model.length <= blur or model.diagonalisable) and _semisimple(problem, value, model):
-                    pairs = [pair for part in model.parts(blur) for pair in _diagonalised(problem, value, *part)]
-                    yield from (pair._replace(error=pair.error + 100 * model.length**2 / scale) for pair in pairs)
+                if short and model.semisimple(blur):
+                    yield from list(model.pairs(blur, 100 * model.length**2 / scale))
                     return
         except (Error, FloatingPointError, np.linalg.LinAlgError):
             break
@@ -116,38 +137,12 @@ def _newton(problem: SmallProblem, value: complex, right: Array, left: Array | N
             yield Pair(value, column, column, last, np.inf, _UNSETTLED)
 
 
-def _semisimple(problem: SmallProblem, value: complex, model: _Linearised) -> bool:
-    """Whether Yᵀ F′ X stands clear of being singular, which it is at a defective eigenvalue."""
-    forms = problem.forms(model.left, model.right)
-    products = abs(model.left).T @ abs(problem.combine(problem.slopes(value)) @ model.right)
-    nearby = np.tensordot(problem.slopes(value + 30 * max(model.length, problem.step(value))), forms, 1)
-    least = np.linalg.svd(model.slope, compute_uv=False)[-1]
-    return bool(least > max(1e-6 * products.max(), abs(nearby - model.slope).max()))
-
-
 def _inverse_step(problem: SmallProblem, z: complex, right: Array, left: Array | None) -> tuple[Array, Array]:
     """Return orthonormal bases of F⁻¹ F′ X and F⁻ᵀ F′ᵀ Y."""
-    factors, derivative = LU(problem(z)), problem.combine(problem.slopes(z))
-    image = derivative @ right
+    factors, slopes = LU(problem(z)), problem.slopes(z)
+    image = np.tensordot(slopes, problem.images(right), 1)
     right = np.linalg.qr(unit(factors.solve(unit(image))))[0]
     if problem.symmetric:
         return right, right
-    given = image.conj() if left is None else derivative.T @ left
+    given = image.conj() if left is None else problem.combine(slopes).T @ left
     return right, np.linalg.qr(unit(factors.solve(unit(given), transpose=True)))[0]
-
-
-def _diagonalised(problem: SmallProblem, z: complex, steps: Array, right: Array, left: Array) -> Iterator[Pair]:
-    """Yield the pairs of one semisimple eigenvalue, turned so that Yᵀ F′ X is diagonal."""
-    left = right if problem.symmetric else left
-    slope, width = np.tensordot(problem.slopes(z), problem.forms(left, right), 1), len(steps)
-    if problem.symmetric:  # Takagi's factorisation, which keeps Y = X.
-        sizes, parts = np.linalg.eigh(np.block([[slope.real, -slope.imag], [-slope.imag, -slope.real]]))
-        sizes = sizes[width:]
-        left = right = right @ (parts[:width, width:] + 1j * parts[width:, width:])
-    else:
-        before, sizes, after = np.linalg.svd(slope)
-        left, right = left @ before.conj(), right @ after.conj().T
-    value = z + complex(steps.mean())
-    errors = problem.rounding(z, left, right) / sizes + abs(steps - steps.mean()).max()
-    for column in range(width):
-        yield Pair(value, right[:, column], left[:, column], float(errors[column]), 1 / sizes[column])

@@ -62,7 +62,8 @@ class Resolvent:
         task, solver = self._task, self.solver
         if self._needed is None:
             with task.work.timing("analysis"):
-                self._needed = solver.memory(coefficients) + _BYTES_PER_ROW * self.system.terms.layout.size
+                task.work.factor_bytes = solver.memory(coefficients)
+            self._needed = task.work.factor_bytes + _BYTES_PER_ROW * self.system.terms.layout.size
         return self._needed, task.memory or available_to(self.system.comm)
 
     def move_near(self, target: complex, cell: Cell, reach: float = 1.0) -> None:

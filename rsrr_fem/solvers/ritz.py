@@ -27,6 +27,7 @@ class RitzPairs:
         self._pairs: list[Pair] = []
         self._estimates: list[Estimate | None] = []
         self._counted_at = -1
+        self._counted: list[Estimate] | None = None
         self._chases = 0
 
     @property
@@ -49,13 +50,23 @@ class RitzPairs:
         small, contour = self._space.small(), self._cell.contour
         with self._task.work.timing("projected problem"):
             self.replace(on_root(self._space.system.comm, lambda: all_pairs(small, contour) if small.size else []))
-        self._counted_at = small.size
+        self._counted_at, self._counted = small.size, None
 
     def all_counted(self) -> bool:
-        """Whether the winding number of the projected determinant shows no other pair."""
+        """Whether there is no other pair.
+
+        That is so if every pair of the last count has converged where its estimate said it would.
+        Otherwise the winding number of the projected determinant decides.
+        """
         small, contour, values = self._space.small(), self._cell.contour, self.values
         if self._counted_at == small.size:
             return True
+        final = values_of([known for _, known in self.genuine])
+        if self._counted is not None and len(self._counted) <= len(final):
+            reach = 3 * field(self._counted, "truncation") + 3 * field(self._counted, "rounding")
+            astray = abs(final[:, None] - values_of(self._counted)) > reach
+            if not astray[linear_sum_assignment(astray)].any():
+                return True
         with self._task.work.timing("projected problem"):
             return on_root(self._space.system.comm, lambda: uncounted(small, contour, values)) == 0
 
@@ -99,7 +110,7 @@ class RitzPairs:
         waiting = [index for index, known in enumerate(self._estimates) if known is None and inside[index]]
         lagging: list[tuple[float, Estimate]] = []
         wanted: list[Array] = []
-        for span in batches(len(waiting), BLOCK):
+        for span in batches(len(waiting), _widest(space)):
             with self._task.work.timing("estimating"):
                 estimates, corrections = estimate(space, resolvent, cell.contour, [_padded(self._pairs[i], space.size) for i in waiting[span]])
             for index, known in zip(waiting[span], estimates, strict=True):
@@ -109,6 +120,8 @@ class RitzPairs:
             # Weighted so that a direction with a singular value under one is not needed.
             weights = np.minimum(4 * np.sqrt(lags[lags > 1]), 30)
             wanted += [block[:, lags > 1] * weights for block in corrections if grow and len(weights)]
+        if space.size == self._counted_at:
+            self._counted = [known for _, known in self.genuine if self._matters(known)]
         self._chases += any(known.vector >= _SPURIOUS for _, known in lagging)
         size = space.size
         while wanted:
@@ -116,10 +129,15 @@ class RitzPairs:
             space.extend(space.remainder(block, first=size), 1.0)
         return lagging
 
+    def _matters(self, known: Estimate) -> bool:
+        """Whether an eigenvalue may lie in this cell of the region."""
+        point = np.array([known.value])
+        return bool(self._task.region.depth(point)[0] > -known.truncation - known.rounding and self._cell.concerns(point)[0])
+
     def _worth_chasing(self, known: Estimate) -> bool:
-        """A pair that looks spurious gets some rounds to prove otherwise, more within the region."""
+        """A pair that looks spurious gets two rounds to prove otherwise, if it is in the region."""
         inside = self._task.region.depth(np.array([known.value]))[0] >= 0
-        return known.vector < _SPURIOUS or self._chases < (6 if inside else 1)
+        return bool(known.vector < _SPURIOUS or (inside and self._chases < 2))
 
     def _lag(self, known: Estimate) -> float:
         """Return the truncation error over its goal: ``tol``, and a clear side of the edge."""
@@ -143,6 +161,12 @@ class RitzPairs:
         left = space.basis.expand((field(pairs, "left") * field(pairs, "gain")).conj()).conj() if space.system.rounded else None
         right = space.basis.expand(field(pairs, "right"))
         return Found.measured(space.system, values_of(pairs), errors, right, left, field(pairs, "order"))
+
+
+def _widest(space: Subspace) -> int:
+    """Return how many pairs to estimate at once. Wide blocks are faster, but take more memory."""
+    layout = space.basis.layout
+    return 2 * BLOCK if layout.size < 300_000 * layout.comm.size else BLOCK
 
 
 def _padded(pair: Pair, size: int) -> Pair:

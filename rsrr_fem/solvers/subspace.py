@@ -86,11 +86,10 @@ class Subspace:
         grown = np.empty((len(self.matrices), self.size, self.size), self.matrices.dtype)
         grown[:, :old, :old] = self.matrices
         with self._work.timing("projecting"):
-            # One wide product with Q is much faster than several narrow ones.
-            for span in batches(len(grown), max(1, 4 * BLOCK // columns.shape[1])):
+            for span in batches(len(grown), max(1, 8 * BLOCK // columns.shape[1])):
                 indices = range(span.start, span.stop)
                 images = [self.system.terms.apply(index, columns) for index in indices]
-                projected = np.hsplit(self.basis.project(np.hstack(images)), len(images))
+                projected = self.basis.project_each(images)
                 for index, image, part in zip(indices, images, projected, strict=True):
                     grown[index, :, old:] = part
                     grown[index, old:] = self._rows(index, columns, image, part)

@@ -1,0 +1,1 @@
+"""Benchmarks against SLEPc, and the studies of the paper."""
