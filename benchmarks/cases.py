@@ -28,13 +28,17 @@ class Case:
         if path.exists():
             return path
         if self.name == "plate":
-            return layers.build(path, 0.6, 0.4, [("aluminium", 0.004), ("polymer", 0.001), ("aluminium", 0.002)], self.size)
+            return layers.build(
+                path, 0.6, 0.4, [("aluminium", 0.004), ("polymer", 0.001), ("aluminium", 0.002)], self.size
+            )
         return fitting.build(path, self.size)
 
     def structure(self, folder: Path) -> rf.Structure:
         """Return the structure."""
         materials = {"aluminium": ALUMINIUM, "polymer": replace(ZN1, shift=SHIFT)}
-        return rf.Structure(self.mesh(folder), materials, [rf.Clamp("root" if self.name == "plate" else "base")])
+        return rf.Structure(
+            self.mesh(folder), materials, [rf.Clamp("root" if self.name == "plate" else "base")]
+        )
 
     def matrices(self, folder: Path) -> list[Any]:
         """Return K, Kv and M for the peers. The first call must be in serial."""
@@ -50,7 +54,7 @@ CASES = {
     for case in (
         Case("plate", 0.0125, (10, 1000)),
         Case("fitting-small", 0.055, (200, 800)),
-        Case("fitting", 0.033, (200, 800)),
+        Case("fitting", 0.031, (200, 800)),
         Case("fitting-million", 0.016, (200, 800)),
     )
 }

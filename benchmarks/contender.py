@@ -54,21 +54,28 @@ def _our_job(request: dict[str, Any]) -> Job:
     structure = case.structure(folder)
     size = {"unknowns": structure.problem.matrices[0].layout.size}  # Assembles, outside the timing.
     if who == "sweep":
-        return lambda: _ours(*structure.sweep(*case.band, temperatures=TEMPERATURES, progress=False).modes) | size
+        return lambda: (
+            _ours(*structure.sweep(*case.band, temperatures=TEMPERATURES, progress=False).modes) | size
+        )
     return lambda: _ours(structure.modes(*case.band, tol=tol, progress=False)) | size
 
 
 def _peer_job(request: dict[str, Any]) -> Job:
     who, count = request["contender"], request["count"]
     if request["case"] == "gun":
-        matrices = [peers.to_petsc(matrix.tocsr()) for matrix, _ in nlevp.load(Path(request["nlevp"]), "gun")[0]]
+        matrices = [
+            peers.to_petsc(matrix.tocsr()) for matrix, _ in nlevp.load(Path(request["nlevp"]), "gun")[0]
+        ]
         functions, box = peers.gun_functions(), (200, 360, 0, 50)
     else:
         case = CASES[request["case"]]
         matrices = [peers.to_petsc(sp.load_npz(path)) for path in case.matrices(Path(request["folder"]))]
         functions, box = peers.structure_functions(ZN1.law), (*case.band, 0, request["top"])
     if who in ("NLEIGS", "CISS"):
-        return lambda: {"eigenvalues": peers.nonlinear(who.lower(), matrices, functions, box, count, request["tol"])} | peers.counts()
+        return lambda: (
+            {"eigenvalues": peers.nonlinear(who.lower(), matrices, functions, box, count, request["tol"])}
+            | peers.counts()
+        )
     stiffness, polymer, mass = matrices
     factors = [function(sum(box[:2]) / 2) for function in functions]
     stiffness.axpy(factors[1].real if who == "undamped" else factors[1], polymer)
@@ -90,7 +97,11 @@ def main() -> None:
         CASES[request["case"]].matrices(Path(request["folder"]))
         return
     peers.PETSc.Log.begin()
-    job = _our_job(request) if request["contender"] in ("rsrr-fem", "sweep", "mesh to file") else _peer_job(request)
+    job = (
+        _our_job(request)
+        if request["contender"] in ("rsrr-fem", "sweep", "mesh to file")
+        else _peer_job(request)
+    )
     COMM.barrier()
     start = time.perf_counter()
     figures = job()

@@ -10,7 +10,17 @@ import scipy.io
 
 import rsrr_fem as rf
 
-_ARITHMETIC = (ast.Expression, ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop, ast.Constant, ast.Call, ast.Name, ast.Load)
+_ARITHMETIC = (
+    ast.Expression,
+    ast.BinOp,
+    ast.UnaryOp,
+    ast.operator,
+    ast.unaryop,
+    ast.Constant,
+    ast.Call,
+    ast.Name,
+    ast.Load,
+)
 
 
 def _function(text: str) -> Any:

@@ -17,7 +17,9 @@ def to_petsc(matrix: Any) -> Any:
     """Return this rank's rows of a whole symmetric CSR matrix as a PETSc matrix. Collective."""
     rank, ranks, size = PETSc.COMM_WORLD.rank, PETSc.COMM_WORLD.size, matrix.shape[0]
     rows = matrix[size * rank // ranks : size * (rank + 1) // ranks]
-    result = PETSc.Mat().createAIJ(((rows.shape[0], size),) * 2, csr=(rows.indptr, rows.indices, rows.data.astype(complex)))
+    result = PETSc.Mat().createAIJ(
+        ((rows.shape[0], size),) * 2, csr=(rows.indptr, rows.indices, rows.data.astype(complex))
+    )
     result.setOption(PETSc.Mat.Option.SYMMETRIC, True)
     return result
 
@@ -58,23 +60,31 @@ def use_ldlt(solver: Any) -> None:
     solver.getPC().setFactorSolverType("mumps")
 
 
-def nonlinear(kind: str, matrices: Sequence[Any], functions: Sequence[Any], box: Sequence[float], count: int, tol: float) -> Any:
+def nonlinear(
+    kind: str, matrices: Sequence[Any], functions: Sequence[Any], box: Sequence[float], count: int, tol: float
+) -> Any:
     """Return the eigenvalues that "nleigs" or "ciss" finds in a box (left, right, bottom, top)."""
     solver = SLEPc.NEP().create()
     solver.setSplitOperator(list(matrices), list(functions), PETSc.Mat.Structure.DIFFERENT)
     solver.setType(kind)
-    solver.getRG().setType("interval")
-    solver.getRG().setIntervalEndpoints(*box)
     solver.setTolerances(tol)
+    left, right, bottom, top = box
     if kind == "nleigs":
-        solver.setTarget((box[0] + box[1]) / 2)
+        solver.getRG().setType("interval")
+        solver.getRG().setIntervalEndpoints(*box)
+        solver.setTarget((left + right) / 2)
         solver.setDimensions(count)
+    else:  # CISS takes only ellipses. This one passes through the ends of the box's lower side.
+        solver.getRG().setType("ellipse")
+        solver.getRG().setEllipseParameters(
+            complex((left + right) / 2, bottom), (right - left) / 2, 2.4 * (top - bottom) / (right - left)
+        )
     for linear in solver.getNLEIGSKSPs() if kind == "nleigs" else solver.getCISSKSPs():
         use_ldlt(linear)
     solver.solve()
     values = np.array([solver.getEigenpair(index) for index in range(solver.getConverged())])
     solver.destroy()
-    return values
+    return values[(values.imag >= bottom) & (values.imag <= top)]
 
 
 def undamped(stiffness: Any, mass: Any, count: int) -> Any:
@@ -101,5 +111,8 @@ def factorise(matrix: Any) -> None:
 
 def counts() -> dict[str, int]:
     """Return the factorisations and solves in PETSc's log."""
-    calls = {name: PETSc.Log.Event(name).getPerfInfo()["count"] for name in ("MatCholFctrNum", "MatSolve", "MatMatSolve")}
+    calls = {
+        name: PETSc.Log.Event(name).getPerfInfo()["count"]
+        for name in ("MatCholFctrNum", "MatSolve", "MatMatSolve")
+    }
     return {"factorisations": calls["MatCholFctrNum"], "solves": calls["MatSolve"] or calls["MatMatSolve"]}

@@ -25,17 +25,41 @@ PLANS = {
     "fitting": [("NLEIGS", 1), ("undamped", 1), ("rsrr-fem", 2), ("NLEIGS", 2)],
     "fitting-million": [("mesh to file", 2), ("one LDLT", 1)],
 }
-COLUMNS = ("Case", "Contender", "Ranks", "Seconds", "Over ours", "GB", "Factorisations", "Solves", "Modes", "Error")
+COLUMNS = (
+    "Case",
+    "Contender",
+    "Ranks",
+    "Seconds",
+    "Over ours",
+    "GB",
+    "Factorisations",
+    "Solves",
+    "Modes",
+    "Error",
+)
 
 
 def launch(ranks: int, **request: Any) -> dict[str, Any]:
     """Run a contender, and return its figures. They are empty if it fails or runs out of time."""
-    output = Path(request["folder"], f"{request['case']}-{request['contender']}-{ranks}-{request.get('tol')}.json")
+    output = Path(
+        request["folder"], f"{request['case']}-{request['contender']}-{ranks}-{request.get('tol')}.json"
+    )
     output.unlink(missing_ok=True)
     launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, sys.executable, "-m", "benchmarks.contender", json.dumps(request | {"output": str(output)})]
+    command = [
+        *launcher,
+        sys.executable,
+        "-m",
+        "benchmarks.contender",
+        json.dumps(request | {"output": str(output)}),
+    ]
     try:
-        subprocess.run(command, env=os.environ | {"OMP_NUM_THREADS": "1", "PYTHONWARNINGS": "ignore"}, timeout=TIME_LIMIT, check=False)
+        subprocess.run(
+            command,
+            env=os.environ | {"OMP_NUM_THREADS": "1", "PYTHONWARNINGS": "ignore"},
+            timeout=TIME_LIMIT,
+            check=False,
+        )
     except subprocess.TimeoutExpired:
         return {}
     figures: dict[str, Any] = json.loads(output.read_text()) if output.exists() else {}
@@ -62,7 +86,9 @@ def compare(case: str, shared: dict[str, Any]) -> None:
     if case != "fitting-million":
         plan = [("rsrr-fem", 1), *plan]
         reference = eigenvalues(launch(1, contender="rsrr-fem", tol=ACCURACY / 100, **shared))
-    facts = {"count": 0} if reference is None else {"count": len(reference), "top": 1.5 * reference.imag.max()}
+    facts = (
+        {"count": 0} if reference is None else {"count": len(reference), "top": 1.5 * reference.imag.max()}
+    )
     ours = None
     for contender, ranks in plan:
         checked = reference is not None and contender in ("rsrr-fem", "NLEIGS", "CISS")
@@ -75,16 +101,33 @@ def compare(case: str, shared: dict[str, Any]) -> None:
             continue
         ours = ours or figures["seconds"]
         accuracy = f"{error(figures, reference):.0e}" if checked else ""
-        cells = [f"{figures['seconds']:.3g}", f"{figures['seconds'] / ours:.2f}", f"{figures['gb']:.2f}", figures["factorisations"], figures["solves"]]
-        print("|", " | ".join(map(str, [case, contender, ranks, *cells, len(figures["eigenvalues"]) or "", accuracy])), "|", flush=True)
+        cells = [
+            f"{figures['seconds']:.3g}",
+            f"{figures['seconds'] / ours:.2f}",
+            f"{figures['gb']:.2f}",
+            figures["factorisations"],
+            figures["solves"],
+        ]
+        print(
+            "|",
+            " | ".join(
+                map(str, [case, contender, ranks, *cells, len(figures["eigenvalues"]) or "", accuracy])
+            ),
+            "|",
+            flush=True,
+        )
 
 
 def main() -> None:
     """Run the cases named on the command line."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", help=f"any of {', '.join(PLANS)} (default: all)")
-    parser.add_argument("--nlevp", type=Path, help="the folder with gun.mat and cases.json; without it gun is left out")
-    parser.add_argument("--out", type=Path, default=Path("out/bench"), help="for meshes, matrices and each run's figures")
+    parser.add_argument(
+        "--nlevp", type=Path, help="the folder with gun.mat and cases.json; without it gun is left out"
+    )
+    parser.add_argument(
+        "--out", type=Path, default=Path("out/bench"), help="for meshes, matrices and each run's figures"
+    )
     given = parser.parse_args()
     if unknown := set(given.cases) - set(PLANS):
         parser.error(f"unknown case {unknown.pop()}")

@@ -33,7 +33,9 @@ def build(path: str | Path, size: float = 0.055) -> Path:
 
         def prism(radius: float, z: float, height: float) -> list[tuple[int, int]]:
             angles = [2 * math.pi * (corner + 0.5) / FACETS for corner in range(FACETS)]
-            points = [occ.addPoint(PITCH_RADIUS + radius * math.cos(a), radius * math.sin(a), z) for a in angles]
+            points = [
+                occ.addPoint(PITCH_RADIUS + radius * math.cos(a), radius * math.sin(a), z) for a in angles
+            ]
             sides = [occ.addLine(points[corner - 1], points[corner]) for corner in range(FACETS)]
             base = occ.addPlaneSurface([occ.addCurveLoop(sides)])
             return [entity for entity in occ.extrude([(2, base)], 0, 0, height) if entity[0] == 3]

@@ -33,7 +33,9 @@ def build(
         for name in dict.fromkeys(name for name, _ in layers):
             tags = [piece[0][1] for piece, layer in zip(pieces, layers, strict=True) if layer[0] == name]
             gmsh.model.addPhysicalGroup(3, tags, name=name)
-        for axis, (near, far, position) in enumerate([("root", "tip", length), ("front", "back", width), ("bottom", "top", height)]):
+        for axis, (near, far, position) in enumerate(
+            [("root", "tip", length), ("front", "back", width), ("bottom", "top", height)]
+        ):
             name_plane(near, axis, 0.0)
             name_plane(far, axis, position)
         for _, curve in gmsh.model.getEntities(1):

@@ -15,7 +15,9 @@ from mpi4py import MPI
 COMM = MPI.COMM_WORLD
 ALUMINIUM = rf.Elastic(young=70e9, poisson=0.3, density=2770)
 ZN1 = rf.Viscoelastic(
-    shear=rf.Biot(362750, a=[0.762063, 1.814626, 84.93828, 4.869723], b=[53.72964, 504.5871, 29695.64, 2478.43]),
+    shear=rf.Biot(
+        362750, a=[0.762063, 1.814626, 84.93828, 4.869723], b=[53.72964, 504.5871, 29695.64, 2478.43]
+    ),
     poisson=0.49,
     density=970,
 )
@@ -55,7 +57,10 @@ def once(work: Callable[[], Any]) -> Any:
 
 def report(spectrum: Any, expected: Any, against: str, picture: Path) -> None:
     """Print a spectrum and its largest distance from the expected one, and draw its modes."""
-    say(spectrum, f"Largest relative difference from {against}: {difference(spectrum.eigenvalues, expected):.1e}")
+    say(
+        spectrum,
+        f"Largest relative difference from {against}: {difference(spectrum.eigenvalues, expected):.1e}",
+    )
     spectrum.gallery(picture, indices=range(min(len(spectrum), 9)))
     spectrum.save(picture.with_suffix(".vtu"))
     say(f"Wrote {picture} and {picture.with_suffix('.vtu')}")

@@ -18,7 +18,9 @@ def main() -> None:
     options = parser(__doc__)
     options.add_argument("--size", type=float, default=0.055, help="the element size in metres")
     options.add_argument("--mesh", type=Path, help="a mesh from meshes.fitting, in place of a new one")
-    options.add_argument("--band", type=float, nargs=2, default=(200, 800), metavar=("LOWER", "UPPER"), help="in Hz")
+    options.add_argument(
+        "--band", type=float, nargs=2, default=(200, 800), metavar=("LOWER", "UPPER"), help="in Hz"
+    )
     options.add_argument("--checkpoint", type=Path, help="a folder from which a killed run resumes")
     options.add_argument("--no-picture", action="store_true", help="write only the .vtu file")
     given = options.parse_args()

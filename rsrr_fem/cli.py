@@ -15,9 +15,13 @@ from .modal.reading import load
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="rsrr-fem", description="Look at results that rsrr-fem has saved.")
     parser.add_argument("--version", action="version", version=version("rsrr-fem"))
-    show = parser.add_subparsers(dest="command", required=True).add_parser("show", help="print a saved result's table, and write pictures of it")
+    show = parser.add_subparsers(dest="command", required=True).add_parser(
+        "show", help="print a saved result's table, and write pictures of it"
+    )
     show.add_argument("file", metavar="FILE", help="a .vtu file from save()")
-    show.add_argument("--mode", type=int, default=0, help="the mode for --picture and --animation, counted from 0")
+    show.add_argument(
+        "--mode", type=int, default=0, help="the mode for --picture and --animation, counted from 0"
+    )
     show.add_argument("--picture", metavar="PNG", help="write a picture of one mode")
     show.add_argument("--animation", metavar="GIF", help="write one cycle of one mode")
     show.add_argument("--gallery", metavar="PNG", help="write a picture of all modes")
@@ -39,7 +43,9 @@ def _show(options: argparse.Namespace) -> None:
         result.to_html(options.page)
     if options.csv:
         if not isinstance(result, Modes):
-            raise Error(f"--csv is for the modes of a structure, and {options.file} holds those of a FormProblem.")
+            raise Error(
+                f"--csv is for the modes of a structure, and {options.file} holds those of a FormProblem."
+            )
         result.to_csv(options.csv)
 
 

@@ -31,19 +31,27 @@ def _comm(result: Spectrum | Shapes) -> Comm:
 def eigenvalues(result: Spectrum | Shapes, file: PathLike | None = None) -> Any:
     """Chart eigenvalues in the plane, with the region and the sampling points if they are known."""
     region, work = getattr(result, "region", None), getattr(result, "work", None)
-    outline, outside, unit = region.outline().vertices if region else np.empty(0), getattr(result, "nearby", np.empty(0)), ""
+    outline, outside, unit = (
+        region.outline().vertices if region else np.empty(0),
+        getattr(result, "nearby", np.empty(0)),
+        "",
+    )
     if isinstance(result, Modes):
         (low, high), top = result.band, 1 + 1j * np.tan(np.arcsin(result.max_damping))
         outline, outside, unit = np.array([low, high, high * top, low * top]), result.above, " (Hz)"
     points = np.array(work.points if work else [])
-    return root_does(_comm(result), lambda: charts.plane(result.eigenvalues, outside, outline, points, unit, file))
+    return root_does(
+        _comm(result), lambda: charts.plane(result.eigenvalues, outside, outline, points, unit, file)
+    )
 
 
 def convergence(result: Spectrum | Modes, file: PathLike | None = None) -> Any:
     """Chart how the probes' leftover and the largest error estimate fell during a solve."""
     if (work := getattr(result, "work", None)) is None:
         raise Error("This result holds no history. Only a fresh solve does, not a loaded or undamped one.")
-    return root_does(_comm(result), lambda: charts.convergence(work.history, work.solves, result.errors, file))
+    return root_does(
+        _comm(result), lambda: charts.convergence(work.history, work.solves, result.errors, file)
+    )
 
 
 def mac(modes: Shapes, other: Shapes | None = None, file: PathLike | None = None) -> Any:
@@ -54,13 +62,17 @@ def mac(modes: Shapes, other: Shapes | None = None, file: PathLike | None = None
 
 def response(result: Response, file: PathLike | None = None) -> Any:
     """Chart the amplitude and phase of a frequency response."""
-    return root_does(result.comm, lambda: charts.response(result.frequencies, result.displacements, result.places, file))
+    return root_does(
+        result.comm, lambda: charts.response(result.frequencies, result.displacements, result.places, file)
+    )
 
 
 def sweep(result: Sweep, file: PathLike | None = None) -> Any:
     """Chart each track's frequency and loss factor."""
     comm = result.modes[0].comm if result.modes else MPI.COMM_SELF
-    return root_does(comm, lambda: charts.sweep(result.name, result.values, result.frequencies, result.loss_factors, file))
+    return root_does(
+        comm, lambda: charts.sweep(result.name, result.values, result.frequencies, result.loss_factors, file)
+    )
 
 
 def fit(result: Fit, file: PathLike | None = None) -> Any:

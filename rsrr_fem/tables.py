@@ -22,7 +22,9 @@ class Tabular(ABC):
     def _repr_html_(self) -> str:
         title, columns, notes = self._table()
         head = "".join(f"<th>{escape(heading)}</th>" for heading in columns)
-        rows = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in zip(*columns.values(), strict=True))
+        rows = (
+            "".join(f"<td>{escape(cell)}</td>" for cell in row) for row in zip(*columns.values(), strict=True)
+        )
         body = "".join(f"<tr>{row}</tr>" for row in rows)
         below = "".join(f"<p>{escape(note)}</p>" for note in notes)
         return f"<p><b>{escape(title)}</b></p><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{below}"

@@ -30,7 +30,9 @@ def diagonal(values):
 def laplacian(n):
     """T = tridiag(−1, 2, −1) − z, and its eigenvalues."""
     matrix = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n))
-    return [(matrix, one), (sp.eye_array(n), minus_z)], 4 * np.sin(np.arange(1, n + 1) * np.pi / (2 * n + 2)) ** 2
+    return [(matrix, one), (sp.eye_array(n), minus_z)], 4 * np.sin(
+        np.arange(1, n + 1) * np.pi / (2 * n + 2)
+    ) ** 2
 
 
 def mixer(n, rng, dtype=float):

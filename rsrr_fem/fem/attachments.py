@@ -25,7 +25,9 @@ def checked_place(where: Any) -> str | int | tuple[float, ...]:
 
 
 def _per_axis(name: str, value: Any) -> tuple[float, ...]:
-    return sequence(name, value, 3, at_least=0) if np.iterable(value) else (number(name, value, at_least=0),) * 3
+    return (
+        sequence(name, value, 3, at_least=0) if np.iterable(value) else (number(name, value, at_least=0),) * 3
+    )
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,11 @@ class Clamp:
     def __post_init__(self) -> None:
         if not isinstance(self.group, str | numbers.Integral):
             raise Error(f"Clamp takes one group's name or number, not {self.group!r}.")
-        if not isinstance(self.components, str) or not self.components or set(self.components.lower()) - set("xyz"):
+        if (
+            not isinstance(self.components, str)
+            or not self.components
+            or set(self.components.lower()) - set("xyz")
+        ):
             raise Error(f'components must be some of the letters "xyz", not {self.components!r}.')
 
 

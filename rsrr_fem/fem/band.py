@@ -39,10 +39,20 @@ class Band:
     max_damping: float
 
     def __post_init__(self) -> None:
-        lower, upper = number("The band's lower end", self.lower, at_least=0), number("The band's upper end", self.upper)
+        lower, upper = (
+            number("The band's lower end", self.lower, at_least=0),
+            number("The band's upper end", self.upper),
+        )
         if upper <= lower * (1 + 1e-9):
-            raise Error(f"The band from {lower:g} to {upper:g} Hz is upside down or has no width. Give the lower frequency first.")
-        freeze(self, lower=lower, upper=upper, max_damping=number("max_damping", self.max_damping, above=0, at_most=0.99))
+            raise Error(
+                f"The band from {lower:g} to {upper:g} Hz is upside down or has no width. Give the lower frequency first."
+            )
+        freeze(
+            self,
+            lower=lower,
+            upper=upper,
+            max_damping=number("max_damping", self.max_damping, above=0, at_most=0.99),
+        )
 
     def region(self, model: Model, rigid: Rigid) -> Wedge:
         """Return where to search. It reaches above ``max_damping``, to tell of the modes there."""
@@ -56,7 +66,9 @@ class Band:
         def wedge(damping: float) -> Wedge:
             slope = damping / math.sqrt(1 - damping**2)
             # Spin can feed a mode, which then has negative damping.
-            return Wedge(max(self.lower, floor), self.upper, -max(slope * bool(model.rotation), _BELOW_AXIS), slope)
+            return Wedge(
+                max(self.lower, floor), self.upper, -max(slope * bool(model.rotation), _BELOW_AXIS), slope
+            )
 
         wider = wedge(min(max(1.1 * self.max_damping, min(3 * self.max_damping + 0.1, 0.3)), 0.991))
         try:
@@ -79,7 +91,11 @@ class Band:
         doubt = spectrum.errors * spectrum.region.scale(values)
         excess = abs(values.imag) - self.max_damping * abs(values)
         kept = excess <= doubt
-        nearby = nearby[(nearby.real >= self.lower) & (nearby.real <= self.upper) & (nearby.imag > self.max_damping * abs(nearby))]
+        nearby = nearby[
+            (nearby.real >= self.lower)
+            & (nearby.real <= self.upper)
+            & (nearby.imag > self.max_damping * abs(nearby))
+        ]
         return modes_of(
             model,
             grid,
@@ -105,8 +121,15 @@ def check_laws(model: Model, lower: float, upper: float) -> None:
         frequencies = np.geomspace(max(lower, 1e-3 * upper), upper, 40)
         with together(model.solid.nodes.comm):
             check_passive(material.law, factor * frequencies, f'"{label}"')
-            if material.young and material.bulk and max(abs(material.young(2j * np.pi * factor * f)) for f in frequencies) >= 9 * material.bulk:
-                raise Error(f'Young\'s modulus of "{label}" reaches 9 times its bulk modulus, which no solid can have.')
+            if (
+                material.young
+                and material.bulk
+                and max(abs(material.young(2j * np.pi * factor * f)) for f in frequencies)
+                >= 9 * material.bulk
+            ):
+                raise Error(
+                    f'Young\'s modulus of "{label}" reaches 9 times its bulk modulus, which no solid can have.'
+                )
         low, high = (limit / factor for limit in getattr(material.law, "measured", None) or (0, math.inf))
         if lower < low * (1 - 1e-9) or upper > high * (1 + 1e-9):
             heat = "" if factor == 1 else f" at {model.temperature:g} °C"
@@ -118,7 +141,9 @@ def check_laws(model: Model, lower: float, upper: float) -> None:
             )
 
 
-def search_band(model: Model, grid: Grid, band: Band, *, method: Any = "adaptive", verify: bool = False, **settings: Any) -> Modes:
+def search_band(
+    model: Model, grid: Grid, band: Band, *, method: Any = "adaptive", verify: bool = False, **settings: Any
+) -> Modes:
     """Return every mode of a band. Collective."""
     check_laws(model, band.lower, band.upper)
     rigid = rigid_motions(model, grid)
@@ -130,7 +155,9 @@ def search_band(model: Model, grid: Grid, band: Band, *, method: Any = "adaptive
     return band.modes(model, grid, rigid, solve)
 
 
-def search_bands(models: Sequence[Model], grid: Grid, band: Band, *, verify: bool = False, **settings: Any) -> Iterator[Modes]:
+def search_bands(
+    models: Sequence[Model], grid: Grid, band: Band, *, verify: bool = False, **settings: Any
+) -> Iterator[Modes]:
     """Yield every mode of a band for each of some similar models, reusing the basis. Collective."""
     with Family() as family:
         for model in models:
@@ -140,6 +167,12 @@ def search_bands(models: Sequence[Model], grid: Grid, band: Band, *, verify: boo
             def solve(model: Model = model, rigid: Rigid = rigid) -> Spectrum:
                 with new_task(model.problem, band.region(model, rigid), **settings) as task:
                     found, trouble = family.search(model.problem, replace(task, start=rigid.motions))
-                    return concluded(model.problem, task, found.spectrum(task, model.solid.numbering.layout), trouble, verify)
+                    return concluded(
+                        model.problem,
+                        task,
+                        found.spectrum(task, model.solid.numbering.layout),
+                        trouble,
+                        verify,
+                    )
 
             yield band.modes(model, grid, rigid, solve)

@@ -47,8 +47,13 @@ def modes_of(model: Model, grid: Grid, values: Array, errors: Array, vectors: Ar
         comm=layout.comm,
         modal_masses=np.ones(len(values)),
         participation_factors=(layout.sum(loads.T @ vectors) * phases).conj().T,
-        strain_energy_shares=shares(moduli.real, [name for name in present if name not in ("(mass)", "(dashpots)")]),
-        damping_shares=shares(moduli.imag, [name for name in present if name != "(springs)" and (name != "(mass)" or model.rayleigh[0])]),
+        strain_energy_shares=shares(
+            moduli.real, [name for name in present if name not in ("(mass)", "(dashpots)")]
+        ),
+        damping_shares=shares(
+            moduli.imag,
+            [name for name in present if name != "(springs)" and (name != "(mass)" or model.rayleigh[0])],
+        ),
         mass=solid.total(model.scalar_mass),
         temperature=model.temperature,
         **facts,
@@ -63,7 +68,9 @@ def _untangle(model: Model, values: Array, errors: Array, vectors: Array) -> Non
     """
     numbering = model.solid.numbering
     layout = numbering.layout
-    groups = [group for group in clusters(values, abs(values) * np.clip(2 * errors, 1e-9, 1e-6)) if len(group) > 1]
+    groups = [
+        group for group in clusters(values, abs(values) * np.clip(2 * errors, 1e-9, 1e-6)) if len(group) > 1
+    ]
     if not groups:
         return
     centre = numbering.nodes.layout.sum(numbering.places.sum(axis=0)) / numbering.nodes.layout.size
@@ -73,7 +80,9 @@ def _untangle(model: Model, values: Array, errors: Array, vectors: Array) -> Non
     weight = numbering.restricted(lopsided[:, :, None])
     for group in groups:
         block = vectors[:, group]
-        mass, weighted = (layout.sum(block.conj().T @ image) for image in (model.mass.apply(block), weight * block))
+        mass, weighted = (
+            layout.sum(block.conj().T @ image) for image in (model.mass.apply(block), weight * block)
+        )
         if np.linalg.cond(mass) < 1e10:  # A defective eigenvalue has too few vectors.
             vectors[:, group] = block @ on_root(layout.comm, lambda: la.eigh(weighted, mass)[1])  # noqa: B023
 
@@ -82,4 +91,6 @@ def vectors_of(model: Model, modes: Modes) -> Array:
     """Return this rank's rows of the modes' shapes. Collective."""
     numbering, nodes = model.solid.numbering, model.solid.nodes.layout
     order = nodes.gather(nodes.labels)
-    return numbering.restricted(nodes.scatter(np.moveaxis(modes.shapes[:, order], 0, 2) if nodes.comm.rank == 0 else None))
+    return numbering.restricted(
+        nodes.scatter(np.moveaxis(modes.shapes[:, order], 0, 2) if nodes.comm.rank == 0 else None)
+    )

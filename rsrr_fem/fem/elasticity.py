@@ -34,11 +34,18 @@ class Elasticity:
 
     def __init__(self, body: Body, degree: int, metres: float, clamps: Sequence[Clamp]) -> None:
         self.body, self._mesh, self._metres = body, body.mesh, metres
-        scalar = basix.ufl.element("Lagrange", self._mesh.basix_cell(), degree, basix.LagrangeVariant.equispaced)
+        scalar = basix.ufl.element(
+            "Lagrange", self._mesh.basix_cell(), degree, basix.LagrangeVariant.equispaced
+        )
         self._scalar = fem.functionspace(self._mesh, scalar)
         self.space = fem.functionspace(self._mesh, basix.ufl.blocked_element(scalar, shape=(3,)))
         assert np.array_equal(self._scalar.dofmap.list, self.space.dofmap.list)
-        held = [3 * self._nodes_of(clamp.group) + "xyz".index(axis) for clamp in clamps for axis in clamp.components.lower()]
+        self._mesh.topology.create_connectivity(3, 3)
+        held = [
+            3 * self._nodes_of(clamp.group) + "xyz".index(axis)
+            for clamp in clamps
+            for axis in clamp.components.lower()
+        ]
         self.numbering = Numbering(self.space, np.concatenate([np.empty(0, int), *held]))
         self.nodes = self.numbering.nodes
         bent = self._mesh.geometry.cmaps[0].degree - 1
@@ -48,7 +55,10 @@ class Elasticity:
             self._stiffness_rule, self._mass_rule = 2 * degree + 1, 2 * (degree + bent) + 2
 
     def _nodes_of(self, key: str | int) -> Array:
-        found = [fem.locate_dofs_topological(self._scalar, group.dim, group.entities) for group in self.body.place(key)]
+        found = [
+            fem.locate_dofs_topological(self._scalar, group.dim, group.entities)
+            for group in self.body.place(key)
+        ]
         return np.concatenate(found).astype(int)
 
     def _measure(self, dim: int, entities: Array, rule: int) -> Any:
@@ -93,27 +103,39 @@ class Elasticity:
 
     def _at_nodes(self, nodes: Array, block: Any) -> Any:
         entries, layout = sp.coo_array(block), self.nodes.layout
-        return sp.csr_array((entries.data, (nodes[entries.row], nodes[entries.col])), (layout.size, layout.size))[layout.owned]
+        return sp.csr_array(
+            (entries.data, (nodes[entries.row], nodes[entries.col])), (layout.size, layout.size)
+        )[layout.owned]
 
     def _shape_functions(self, given: Array) -> tuple[Array, Array]:
         """Return the nodes of the cell at a point, and φ φᵀ there. One rank alone speaks for it."""
         domain, point, comm = self._mesh, self._metres * given, self.nodes.comm
-        extent = comm.allreduce(float(np.ptp(domain.geometry.x, axis=0).max()) if len(domain.geometry.x) else 0.0, MPI.MAX)
+        extent = comm.allreduce(
+            float(np.ptp(domain.geometry.x, axis=0).max()) if len(domain.geometry.x) else 0.0, MPI.MAX
+        )
         tree = geometry.bb_tree(domain, 3, padding=1e-3 * extent)
         best: tuple[float, int, Any] = (np.inf, 0, None)
         for cell in geometry.compute_collisions_points(tree, point[None]).array:
             try:
-                local = domain.geometry.cmaps[0].pull_back(point[None], domain.geometry.x[domain.geometry.dofmaps[0][cell]])
+                local = domain.geometry.cmaps[0].pull_back(
+                    point[None], domain.geometry.x[domain.geometry.dofmaps[0][cell]]
+                )
             except RuntimeError:
                 continue
             far = local.sum() if domain.topology.cell_name() == "tetrahedron" else local.max()
             values = self._scalar.element.basix_element.tabulate(0, local).ravel()
             found = self.nodes.global_numbers[self._scalar.dofmap.cell_dofs(cell)], np.outer(values, values)
             outside = round(max(0.0, -local.min(), far - 1), 9)
-            best = min(best, (outside, int(domain.topology.original_cell_index[cell]), found), key=lambda entry: entry[:2])
+            best = min(
+                best,
+                (outside, int(domain.topology.original_cell_index[cell]), found),
+                key=lambda entry: entry[:2],
+            )
         outside, _, found = min(comm.allgather(best), key=lambda entry: entry[:2])
         if outside > 0.02:
-            raise Error(f"The point {tuple(given.tolist())} lies outside {self.body.source}. Points are in the mesh's own unit of length.")
+            raise Error(
+                f"The point {tuple(given.tolist())} lies outside {self.body.source}. Points are in the mesh's own unit of length."
+            )
         return found[0], found[1]
 
     def directed(self, scalar: Any, block: Array) -> Sparse:

@@ -44,13 +44,21 @@ def response(
     errors = errors * np.divide(*sizes, out=np.ones(len(points)), where=sizes[1] > 0)
     if errors.max() > task.tol:
         worst = points[errors.argmax()]
-        warnings.warn(f"The response at {worst:g} Hz is good to only {errors.max():.0e}, not tol={task.tol:g}.", AccuracyWarning, stacklevel=3)
+        warnings.warn(
+            f"The response at {worst:g} Hz is good to only {errors.max():.0e}, not tol={task.tol:g}.",
+            AccuracyWarning,
+            stacklevel=3,
+        )
     return Response(points, displacements, errors, tuple(map(str, places)), task.work, model.problem.comm)
 
 
 def _places(at: Any) -> list[Where]:
     """Return one place or several as a list. Three numbers are a point, not three groups."""
-    several = np.iterable(at) and not isinstance(at, str) and not (len(at) == 3 and all(np.isscalar(x) and not isinstance(x, str) for x in at))
+    several = (
+        np.iterable(at)
+        and not isinstance(at, str)
+        and not (len(at) == 3 and all(np.isscalar(x) and not isinstance(x, str) for x in at))
+    )
     if several and not len(at):
         raise Error("at must name at least one place.")
     return [checked_place(place) for place in (at if several else [at])]
@@ -65,12 +73,21 @@ def _excitation(model: Model, force: Any, base: Any, s: Array) -> tuple[Array, A
         if not isinstance(force, tuple | list) or len(force) != 2:
             raise Error(f"force must be a pair (where, (fx, fy, fz)), not {force!r}.")
         direction = np.array(sequence("The force", force[1], 3))
-        load, scales, carried = solid.load(solid.spread(checked_place(force[0])), direction[:, None]), np.ones(len(s)), np.zeros(3)
-    elif model.rotation is not None or (everywhere(solid.nodes.comm, solid.numbering.free.all()) and not model.grounded):
+        load, scales, carried = (
+            solid.load(solid.spread(checked_place(force[0])), direction[:, None]),
+            np.ones(len(s)),
+            np.zeros(3),
+        )
+    elif model.rotation is not None or (
+        everywhere(solid.nodes.comm, solid.numbering.free.all()) and not model.grounded
+    ):
         raise Error("Base motion needs a structure that has supports and does not rotate.")
     else:
         carried = np.array(sequence("base", base, 3))
         load, scales = solid.load(model.scalar_mass, carried[:, None]), -(s**2)
-    if everywhere(solid.nodes.comm, abs(load).max(initial=0) <= 1e-12 * abs(carried if base else direction).max() * (base is None)):
+    if everywhere(
+        solid.nodes.comm,
+        abs(load).max(initial=0) <= 1e-12 * abs(carried if base else direction).max() * (base is None),
+    ):
         raise Error("The excitation is zero, or acts only on clamped unknowns.")
     return load, scales, carried

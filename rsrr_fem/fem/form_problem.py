@@ -13,7 +13,6 @@ import numpy as np
 from dolfinx import fem
 from mpi4py import MPI
 
-from ..arrays import Array
 from ..errors import Error, freeze
 from ..linalg.agreement import Comm, on_root, together
 from ..linalg.convert import from_rows
@@ -44,7 +43,11 @@ class FormProblem(Problem):
     _assembler: _FormAssembler
 
     def __init__(
-        self, terms: Iterable[tuple[Any, Function]] | Callable[[complex], Any], bcs: Iterable[Any] = (), *, comm: Comm | None = None
+        self,
+        terms: Iterable[tuple[Any, Function]] | Callable[[complex], Any],
+        bcs: Iterable[Any] = (),
+        *,
+        comm: Comm | None = None,
     ) -> None:
         conditions = [bcs] if isinstance(bcs, fem.DirichletBC) else list(bcs or ())
         if not all(isinstance(condition, fem.DirichletBC) for condition in conditions):
@@ -56,7 +59,9 @@ class FormProblem(Problem):
             inner = CallbackProblem(lambda z: assembler.at(terms, z, ranks), ranks)
         else:
             listed = checked_terms(terms, "form")  # type: ignore[arg-type]
-            matrices = [assembler.matrix(form, f"The form of term {index}") for index, (form, _) in enumerate(listed)]
+            matrices = [
+                assembler.matrix(form, f"The form of term {index}") for index, (form, _) in enumerate(listed)
+            ]
             inner = SplitProblem._of(matrices, [function for _, function in listed])
         freeze(self, _inner=inner, _assembler=assembler, comm=inner.comm)
 
@@ -88,12 +93,16 @@ class _FormAssembler:
     def matrix(self, form: Any, name: str, lift: bool = False) -> Matrix:
         space = space_of(form, name)
         if not hasattr(self, "numbering"):
-            if not all(space._cpp_object.contains(condition.function_space) for condition in self._conditions):
+            if not all(
+                space._cpp_object.contains(condition.function_space) for condition in self._conditions
+            ):
                 raise Error("A boundary condition is on a different function space than the forms.")
             held = [condition.dof_indices()[0] for condition in self._conditions]
             self.numbering = Numbering(space, np.concatenate([np.empty(0, int), *held]))
         if space != self.numbering.space:
-            raise Error(f"{name} is on a different function space than the first. Build all terms on one space, mixed if need be.")
+            raise Error(
+                f"{name} is on a different function space than the first. Build all terms on one space, mixed if need be."
+            )
         rows = owned_rows(compiled(in_complex(form, space.mesh, lift), np.complex128))
         return from_rows(self.numbering.matrix(rows).rows(), self.numbering.layout, name)
 
@@ -116,18 +125,28 @@ class FormSpectrum(Spectrum, Pictured):
         elements = [element for _, element in paths]
         degree = int(np.clip(max(element.embedded_superdegree for element in elements), 1, 3))
         broken = any(element.sobolev_space.name not in ("H1", "H2") for element in elements)
-        scalar = basix.ufl.element("Lagrange", space.mesh.basix_cell(), degree, basix.LagrangeVariant.equispaced, discontinuous=broken)
+        scalar = basix.ufl.element(
+            "Lagrange",
+            space.mesh.basix_cell(),
+            degree,
+            basix.LagrangeVariant.equispaced,
+            discontinuous=broken,
+        )
         nodes = Nodes(fem.functionspace(space.mesh, scalar))
         grid, values = nodes.grid(), {}
         for path, _ in paths:
             name = "u" + "_".join(map(str, path))
             shape = _part(self._numbering.function(0 * self.layout.labels), path).ufl_shape
-            target = fem.Function(fem.functionspace(space.mesh, basix.ufl.blocked_element(scalar, shape) if shape else scalar))
+            target = fem.Function(
+                fem.functionspace(space.mesh, basix.ufl.blocked_element(scalar, shape) if shape else scalar)
+            )
             width = int(np.prod(shape))
             values[name] = np.empty((len(self), len(grid.points), width), complex)
             for index in range(len(self)):
                 target.interpolate(_part(self.function(index), path))
-                values[name][index] = nodes.layout.gather_by_label(target.x.array.reshape(-1, width)[: nodes.layout.count])
+                values[name][index] = nodes.layout.gather_by_label(
+                    target.x.array.reshape(-1, width)[: nodes.layout.count]
+                )
         on_root(comm, lambda: with_fixed_phase(*values.values()))
         return Shapes(eigenvalues=self.eigenvalues, errors=self.errors, grid=grid, fields=values, comm=comm)
 

@@ -16,13 +16,19 @@ from ..errors import Error
 def space_of(form: Any, name: str) -> Any:
     """Return the space of a bilinear form, or refuse anything else."""
     if not isinstance(form, ufl.Form):
-        raise Error(f"{name} must be a UFL form, not yet compiled, but is {type(form).__name__}. Is its measure, such as dx, missing?")
+        raise Error(
+            f"{name} must be a UFL form, not yet compiled, but is {type(form).__name__}. Is its measure, such as dx, missing?"
+        )
     try:
         arguments = form.arguments()
     except ValueError as cause:
-        raise Error(f"{name} has terms on different function spaces. Build all terms on one space.") from cause
+        raise Error(
+            f"{name} has terms on different function spaces. Build all terms on one space."
+        ) from cause
     if len(arguments) != 2:
-        raise Error(f"{name} is not bilinear: it needs one trial and one test function, but has {len(arguments)} of the two.")
+        raise Error(
+            f"{name} is not bilinear: it needs one trial and one test function, but has {len(arguments)} of the two."
+        )
     test, trial = (argument.ufl_function_space() for argument in arguments)
     if test != trial:
         raise Error(f"{name} has its trial and test functions on different function spaces.")

@@ -52,17 +52,29 @@ def assign(body: Body, materials: Any) -> dict[str, Part]:
     parts: dict[str, Part] = {}
     for key, material in materials.items():
         if not isinstance(material, Material):
-            raise Error(f'The material of "{key}" must be Elastic, Orthotropic or Viscoelastic, not {type(material).__name__}.')
+            raise Error(
+                f'The material of "{key}" must be Elastic, Orthotropic or Viscoelastic, not {type(material).__name__}.'
+            )
         group = body.volume(key)
         if (other := comm.allreduce(int(owners[group.entities].max(initial=-1)), MPI.MAX)) >= 0:
-            raise Error(f'Groups "{list(parts)[other]}" and "{group.label}" of {body.source} share cells, so those would have two materials.')
+            raise Error(
+                f'Groups "{list(parts)[other]}" and "{group.label}" of {body.source} share cells, so those would have two materials.'
+            )
         owners[group.entities] = len(parts)
         parts[group.label] = Part(group, material)
     bare = np.flatnonzero(owners[: cells.size_local] < 0)
     if count := comm.allreduce(len(bare)):
         volumes = [group for group in body.groups if group.dim == 3 and not group.of_nodes]
-        names = [f'"{group.label}"' for group in volumes if comm.allreduce(int(np.isin(group.entities, bare).any()))]
-        advice = f"Give one to {', '.join(names[:30])}." if names else "They are in no volume group: add them to one in the mesher."
+        names = [
+            f'"{group.label}"'
+            for group in volumes
+            if comm.allreduce(int(np.isin(group.entities, bare).any()))
+        ]
+        advice = (
+            f"Give one to {', '.join(names[:30])}."
+            if names
+            else "They are in no volume group: add them to one in the mesher."
+        )
         raise Error(f"{count} cells of {body.source} have no material. {advice}")
     return parts
 
@@ -89,7 +101,9 @@ class Model:
 
     def volume(self, label: str) -> Any:
         """Return a part's scalar mass matrix for a unit density."""
-        return self._kept(("volume", label), None, lambda: self.solid.overlap(3, self.parts[label].group.entities))
+        return self._kept(
+            ("volume", label), None, lambda: self.solid.overlap(3, self.parts[label].group.entities)
+        )
 
     @cached_property
     def _densities(self) -> list[float]:
@@ -101,7 +115,10 @@ class Model:
 
         def build() -> Any:
             solids = [part.material.density * self.volume(label) for label, part in self.parts.items()]
-            return sum((mass.mass * self.solid.spread(mass.where) for mass in self.masses), sum(solids[1:], solids[0]))
+            return sum(
+                (mass.mass * self.solid.spread(mass.where) for mass in self.masses),
+                sum(solids[1:], solids[0]),
+            )
 
         return self._kept("scalar mass", self._densities, build)
 
@@ -116,7 +133,9 @@ class Model:
         def matrix(name: str, block: Array) -> Sparse:
             if scalar is not None:
                 return self.solid.directed(scalar, block)
-            return self._kept(name, (self._densities, block.tobytes()), lambda: self.solid.directed(self.scalar_mass, block))
+            return self._kept(
+                name, (self._densities, block.tobytes()), lambda: self.solid.directed(self.scalar_mass, block)
+            )
 
         terms = [Term("(mass)", "mass", matrix("mass", np.eye(3)), lambda s: s * (s + self.rayleigh[0]))]
         if self.rotation is not None and self.rotation.rpm:
@@ -136,12 +155,25 @@ class Model:
         terms = []
         for label, (group, material) in self.parts.items():
             steady = "elastic" if self.rayleigh[1] and not isinstance(material, Viscoelastic) else "constant"
-            for index, (tensor, modulus) in enumerate(zip(material.tensors(), material.moduli(), strict=True)):
-                matrix = self._kept((label, index), tensor.tobytes(), lambda: self.solid.stiffness(group.entities, tensor))  # noqa: B023
-                terms.append(Term(label, ("law", id(material)) if modulus else steady, matrix, self.factors(material)[index]))
+            for index, (tensor, modulus) in enumerate(
+                zip(material.tensors(), material.moduli(), strict=True)
+            ):
+                matrix = self._kept(
+                    (label, index), tensor.tobytes(), lambda: self.solid.stiffness(group.entities, tensor)
+                )  # noqa: B023
+                terms.append(
+                    Term(
+                        label,
+                        ("law", id(material)) if modulus else steady,
+                        matrix,
+                        self.factors(material)[index],
+                    )
+                )
         for index, item in enumerate(self.grounded):
             values = item.stiffness if isinstance(item, Spring) else item.damping
-            matrix = self._kept(index, None, lambda: self.solid.directed(self.solid.spread(item.where), np.diag(values)))  # noqa: B023
+            matrix = self._kept(
+                index, None, lambda: self.solid.directed(self.solid.spread(item.where), np.diag(values))
+            )  # noqa: B023
             if isinstance(item, Spring):
                 terms.append(Term("(springs)", "constant", matrix, lambda _: 1))
             else:
@@ -154,14 +186,22 @@ class Model:
         kinds: dict[object, list[Term]] = {}
         for term in self.terms:
             kinds.setdefault(term.kind, []).append(term)
-        matrices = [self._sum(index, [term.matrix for term in terms]) for index, terms in enumerate(kinds.values())]
+        matrices = [
+            self._sum(index, [term.matrix for term in terms]) for index, terms in enumerate(kinds.values())
+        ]
         functions = [_of_frequency(terms[0].factor) for terms in kinds.values()]
-        return SplitProblem._of(matrices, functions, [f'The law of "{terms[0].owner}"' for terms in kinds.values()])
+        return SplitProblem._of(
+            matrices, functions, [f'The law of "{terms[0].owner}"' for terms in kinds.values()]
+        )
 
     def _sum(self, slot: int, matrices: list[Sparse]) -> Sparse:
         if len(matrices) == 1:
             return matrices[0]
-        return self._kept(("sum", slot), matrices, lambda: Sparse(matrices[0].layout, sum(matrix.rows() for matrix in matrices)))
+        return self._kept(
+            ("sum", slot),
+            matrices,
+            lambda: Sparse(matrices[0].layout, sum(matrix.rows() for matrix in matrices)),
+        )
 
     def at(self, s: Array, terms: Sequence[Term]) -> Array:
         """Return the factors of some terms, with a row for each term and a column for each s."""

@@ -29,11 +29,15 @@ class Nodes:
     def __init__(self, space: Any) -> None:
         self.space, self.comm = space, space.mesh.comm
         nodes, topology = space.dofmap.index_map, space.mesh.topology
-        self.global_numbers = nodes.local_to_global(np.arange(nodes.size_local + nodes.num_ghosts, dtype=np.int32))
+        self.global_numbers = nodes.local_to_global(
+            np.arange(nodes.size_local + nodes.num_ghosts, dtype=np.int32)
+        )
         self._cells = np.asarray(topology.original_cell_index)[: topology.index_map(topology.dim).size_local]
         named = self.global_numbers[space.dofmap.list[: len(self._cells)]]
         first = np.full(nodes.size_global, np.iinfo(np.int64).max)
-        np.minimum.at(first, named, self._cells[:, None].astype(np.int64) * named.shape[1] + np.arange(named.shape[1]))
+        np.minimum.at(
+            first, named, self._cells[:, None].astype(np.int64) * named.shape[1] + np.arange(named.shape[1])
+        )
         self.comm.Allreduce(MPI.IN_PLACE, first, MPI.MIN)
         self.labels = np.argsort(np.argsort(first, kind="stable"))
         self.layout = Layout(self.comm, nodes.size_local, self.labels[slice(*nodes.local_range)])
@@ -48,7 +52,9 @@ class Nodes:
             self.layout.gather_by_label(points[: self.layout.count]),
             by_cell.gather_by_label(self.labels[self.global_numbers[cells]]),
             self.space.mesh.topology.cell_name(),
-            by_cell.gather_by_label(np.zeros(count, np.int32) if regions is None else regions[:count].astype(np.int32)),
+            by_cell.gather_by_label(
+                np.zeros(count, np.int32) if regions is None else regions[:count].astype(np.int32)
+            ),
         )
 
 
@@ -89,14 +95,20 @@ class Numbering:
         pieces = [sp.csr_array((0, self.layout.size))]
         for span in batches(self.nodes.layout.count, 10_000):
             start, stop = blocks.indptr[[span.start, span.stop]]
-            data = blocks.data[start:stop] if factor is None else blocks.data[start:stop].reshape(-1, 1, 1) * factor
+            data = (
+                blocks.data[start:stop]
+                if factor is None
+                else blocks.data[start:stop].reshape(-1, 1, 1) * factor
+            )
             pointers = blocks.indptr[span.start : span.stop + 1] - start
             shape = ((span.stop - span.start) * self.width, len(self._new))
             rows = sp.bsr_array((data, blocks.indices[start:stop], pointers), shape).tocsr()
             rows = rows[self.free[span.start * self.width : span.stop * self.width]]
             columns = self._new[rows.indices]
             rows.data[columns < 0] = 0
-            rows = sp.csr_array((rows.data, columns.clip(min=0), rows.indptr), (rows.shape[0], self.layout.size))
+            rows = sp.csr_array(
+                (rows.data, columns.clip(min=0), rows.indptr), (rows.shape[0], self.layout.size)
+            )
             rows.eliminate_zeros()
             pieces.append(rows)
         return Sparse(self.layout, sp.vstack(pieces, "csr"))

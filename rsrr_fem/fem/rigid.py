@@ -1,12 +1,13 @@
 """Rigid-body motions, found from the geometry and the supports, never from small frequencies."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg as la
 
 from ..arrays import Array
 from ..linalg.agreement import on_root
+from ..linalg.matrices import Sparse
 from ..linalg.terms import Terms
 from ..output.grid import Grid
 from .attachments import Spring
@@ -14,20 +15,26 @@ from .meshes.checks import parts_of
 from .model import Model
 
 
-class Rigid(NamedTuple):
+@dataclass(frozen=True)
+class Rigid:
     """What is known of the lowest end of the spectrum.
 
     Attributes:
         motions: The rigid motions that the clamps allow, though springs may resist them.
-        count: How many of them nothing resists.
+        free: Those that nothing resists.
         blur: The frequency in Hz up to which rounding errors can lift those.
         softest: The lowest frequency in Hz of a rigid motion on the springs.
     """
 
     motions: Array
-    count: int
+    free: Array
     blur: float
     softest: float
+
+    @property
+    def count(self) -> int:
+        """The number of rigid-body modes."""
+        return int(self.free.shape[1])
 
 
 def rigid_motions(model: Model, grid: Grid) -> Rigid:
@@ -41,20 +48,25 @@ def rigid_motions(model: Model, grid: Grid) -> Rigid:
         centre = nodes.sum(numbering.places[inside].sum(axis=0)) / np.count_nonzero(parts == part)
         arms = (numbering.places - centre) * inside[:, None]
         arms /= np.sqrt(nodes.sum((arms**2).sum()) / np.count_nonzero(parts == part))
-        six = np.concatenate([inside[:, None, None] * np.eye(3), np.cross(np.eye(3), arms[:, None]).mT], axis=2)
+        six = np.concatenate(
+            [inside[:, None, None] * np.eye(3), np.cross(np.eye(3), arms[:, None]).mT], axis=2
+        )
         held = six.reshape(-1, 6)[~numbering.free]
         allowed.append(numbering.restricted(six) @ _null_space(model, layout.sum(held.T @ held)))
     motions = np.hstack(allowed)
 
-    def reduced(matrix: object) -> Array:
-        return layout.sum(motions.T @ matrix.apply(motions))  # type: ignore[attr-defined]
+    def reduced(matrix: Sparse) -> Array:
+        return layout.sum(motions.T @ matrix.apply(motions))
 
     count = motions.shape[1]
     if count == 0:
-        return Rigid(motions, 0, 0.0, np.inf)
+        return Rigid(motions, motions, 0.0, np.inf)
     # Every spring counts alike here, however soft it is.
     springs = [item for item in model.grounded if isinstance(item, Spring)]
-    patterns = [reduced(model.solid.directed(model.solid.spread(item.where), np.diag(np.sign(item.stiffness)))) for item in springs]
+    patterns = [
+        reduced(model.solid.directed(model.solid.spread(item.where), np.diag(np.sign(item.stiffness))))
+        for item in springs
+    ]
     resisting = sum(patterns, np.zeros((count, count)))
     if model.rotation is not None and model.rotation.rpm:
         spin = -reduced(model.inertia()[2].matrix)
@@ -63,8 +75,10 @@ def rigid_motions(model: Model, grid: Grid) -> Rigid:
     mass = reduced(model.mass)
     stiffness = sum((reduced(term.matrix) for term in model.terms if term.owner == "(springs)"), 0 * mass)
     squares = la.eigvalsh(stiffness, mass)[free.shape[1] :]
-    softest = float(np.sqrt(abs(squares).min(initial=np.inf))) / (2 * np.pi) if model.rotation is None else np.inf
-    return Rigid(motions, free.shape[1], _blur(model, motions @ free), softest)
+    softest = (
+        float(np.sqrt(abs(squares).min(initial=np.inf))) / (2 * np.pi) if model.rotation is None else np.inf
+    )
+    return Rigid(motions, motions @ free, _blur(model, motions @ free), softest)
 
 
 def _null_space(model: Model, gram: Array) -> Array:

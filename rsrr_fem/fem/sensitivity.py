@@ -31,7 +31,10 @@ def sensitivities(model: Model, label: str, name: str, values: Array, right: Arr
     for group in clusters(values, 1e-8 * abs(values)):
 
         def form(terms: Sequence[Term], coefficients: Array, group: Array = group) -> Array:
-            image = sum(row[group] * term.matrix.apply(right[:, group]) for term, row in zip(terms, coefficients, strict=True))
+            image = sum(
+                row[group] * term.matrix.apply(right[:, group])
+                for term, row in zip(terms, coefficients, strict=True)
+            )
             return layout.sum(left[:, group].T @ image)
 
         found[group] = np.sort_complex(la.eigvals(-form(changes, factors), form(model.terms, slopes)))
@@ -56,7 +59,9 @@ def _derivative(model: Model, label: str, name: str) -> list[Term]:
     terms = []
     for index, term in enumerate(term for term in model.terms if term.owner == label):
         below, above = model.factors(lower)[index], model.factors(upper)[index]
-        terms.append(term._replace(factor=lambda s, below=below, above=above: (above(s) - below(s)) / (high - low)))  # type: ignore[misc]
+        terms.append(
+            term._replace(factor=lambda s, below=below, above=above: (above(s) - below(s)) / (high - low))
+        )  # type: ignore[misc]
         if (change := upper.tensors()[index] - lower.tensors()[index]).any():
             terms.append(term._replace(matrix=model.solid.stiffness(group.entities, change / (high - low))))
     return terms

@@ -105,7 +105,9 @@ class Structure(Tabular):
         """T on the free unknowns, as a function of the complex frequency in Hz, for `solve`."""
         return self._model.problem
 
-    def modes(self, lower: float, upper: float, *, max_damping: float = 0.3, tol: float = 1e-8, **settings: Any) -> Modes:
+    def modes(
+        self, lower: float, upper: float, *, max_damping: float = 0.3, tol: float = 1e-8, **settings: Any
+    ) -> Modes:
         """Return every mode with a frequency from ``lower`` to ``upper`` Hz.
 
         Args:
@@ -123,7 +125,9 @@ class Structure(Tabular):
         Each polymer keeps the storage modulus that it has at ``frozen_at`` Hz.
         """
         still = replace(self._model, rotation=None)
-        return undamped.undamped_modes(still, self._grid, integer("count", count), number("frozen_at", frozen_at, at_least=0))
+        return undamped.undamped_modes(
+            still, self._grid, integer("count", count), number("frozen_at", frozen_at, at_least=0)
+        )
 
     def sweep(
         self,
@@ -159,11 +163,15 @@ class Structure(Tabular):
             label, values = self._label(parameter[0]), sequence("The values", parameter[2])
             name, part = f"{parameter[1]} of {label}", model.parts[label]
             checked_parameter(part.material, label, parameter[1])
-            changed = (part._replace(material=with_parameter(part.material, parameter[1], value)) for value in values)
+            changed = (
+                part._replace(material=with_parameter(part.material, parameter[1], value)) for value in values
+            )
             models = [replace(model, parts=model.parts | {label: new}) for new in changed]
         if not values:
             raise Error("A sweep needs at least one value.")
-        return sweeping.sweep(models, self._grid, Band(lower, upper, max_damping), name, values, tol=tol, **settings)
+        return sweeping.sweep(
+            models, self._grid, Band(lower, upper, max_damping), name, values, tol=tol, **settings
+        )
 
     def response(
         self,
@@ -212,27 +220,38 @@ class Structure(Tabular):
 
     def _vectors(self, modes: Modes) -> Array:
         mine, theirs = self._grid.points, modes.points
-        if not on_root(self.problem.comm, lambda: mine.shape == theirs.shape and np.allclose(mine, theirs, 0, 1e-9 * np.ptp(mine))):
+        if not on_root(
+            self.problem.comm,
+            lambda: mine.shape == theirs.shape and np.allclose(mine, theirs, 0, 1e-9 * np.ptp(mine)),
+        ):
             raise Error("These modes are on another mesh than this structure.")
         return vectors_of(self._model, modes)
 
     def _label(self, key: str | int) -> str:
         label = self._model.solid.body.volume(key).label
         if label not in self._model.parts:
-            raise Error(f'Group "{key}" was given no material. Those that were are {", ".join(self._model.parts)}.')
+            raise Error(
+                f'Group "{key}" was given no material. Those that were are {", ".join(self._model.parts)}.'
+            )
         return label
 
     def _summarise(self, degree: int) -> tuple[str, dict[str, list[str]], list[str]]:
         model, grid = self._model, self._grid
         body, parts = model.solid.body, model.parts
-        extent, cells = on_root(model.problem.comm, lambda: (np.ptp(grid.points, axis=0), np.bincount(grid.regions, minlength=len(parts))))
+        extent, cells = on_root(
+            model.problem.comm,
+            lambda: (np.ptp(grid.points, axis=0), np.bincount(grid.regions, minlength=len(parts))),
+        )
         volumes = [model.solid.total(model.volume(label)) for label in parts]
         columns = {
             "group": list(parts),
             "material": [type(part.material).__name__ for part in parts.values()],
             "cells": [f"{count:,}" for count in cells],
             "volume (m³)": [f"{volume:.5g}" for volume in volumes],
-            "mass (kg)": [f"{volume * part.material.density:.5g}" for volume, part in zip(volumes, parts.values(), strict=True)],
+            "mass (kg)": [
+                f"{volume * part.material.density:.5g}"
+                for volume, part in zip(volumes, parts.values(), strict=True)
+            ],
         }
         size = " × ".join(f"{length:.5g}" for length in extent)
         title = f"{body.source}: {size} m, {self.mass:.5g} kg, {self.unknowns:,} unknowns ({grid.shape}, degree {degree})"
@@ -244,7 +263,15 @@ class Structure(Tabular):
 
 
 def _listed(name: str, items: Any, *kinds: type) -> list[Any]:
-    listed = [items] if isinstance(items, kinds) else list(items) if isinstance(items, Iterable) else [] if items is None else [items]
+    listed = (
+        [items]
+        if isinstance(items, kinds)
+        else list(items)
+        if isinstance(items, Iterable)
+        else []
+        if items is None
+        else [items]
+    )
     for item in listed:
         if not isinstance(item, kinds):
             raise Error(f"{name} takes {', '.join(kind.__name__ for kind in kinds)}, not {item!r}.")
@@ -257,7 +284,9 @@ def _at_temperature(model: Model, temperature: float | None) -> Model:
     heat = number("The temperature in °C", temperature, above=ABSOLUTE_ZERO)
     polymers = [part.material for part in model.parts.values() if isinstance(part.material, Viscoelastic)]
     if not [polymer.shift_factor(heat) for polymer in polymers if polymer.shift]:
-        raise Error("A temperature changes nothing here: no material has a shift. Give Viscoelastic shift=WLF(...) or Arrhenius(...).")
+        raise Error(
+            "A temperature changes nothing here: no material has a shift. Give Viscoelastic shift=WLF(...) or Arrhenius(...)."
+        )
     return replace(model, temperature=heat)
 
 

@@ -18,7 +18,9 @@ from .model import Model
 _SAME_MODE = 0.2
 
 
-def sweep(models: Sequence[Model], grid: Grid, band: Band, name: str, values: Sequence[float], **settings: Any) -> Sweep:
+def sweep(
+    models: Sequence[Model], grid: Grid, band: Band, name: str, values: Sequence[float], **settings: Any
+) -> Sweep:
     """Solve each model, and give each mode the track whose last shape is most like it. Collective."""
     steps: list[Modes] = []
     tracks: list[Array] = []
@@ -39,5 +41,8 @@ def sweep(models: Sequence[Model], grid: Grid, band: Band, name: str, values: Se
             tracks.append(track)
     except IncompleteError as error:
         done = Sweep(name, np.array(values[: len(steps)]), tuple(steps), tuple(tracks))
-        raise IncompleteError(f"At {name} = {values[len(steps)]:g}: {error.args[0].partition(' The ')[0]} The steps before are in this error's `partial`.", done) from error
+        raise IncompleteError(
+            f"At {name} = {values[len(steps)]:g}: {error.args[0].partition(' The ')[0]} The steps before are in this error's `partial`.",
+            done,
+        ) from error
     return Sweep(name, np.array(values), tuple(steps), tuple(tracks))

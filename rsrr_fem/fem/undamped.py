@@ -16,12 +16,16 @@ def undamped_modes(model: Model, grid: Grid, count: int, frequency: float) -> Mo
     """Return the lowest flexible modes, with the storage moduli at a frequency in Hz. Collective."""
     rigid = rigid_motions(model, grid)
     if count + rigid.count >= (unknowns := model.mass.layout.size):
-        raise Error(f"count must be below the {unknowns - rigid.count} flexible modes that this mesh has, not {count}.")
+        raise Error(
+            f"count must be below the {unknowns - rigid.count} flexible modes that this mesh has, not {count}."
+        )
     terms = [term for term in model.terms if term.owner not in ("(mass)", "(dashpots)")]
     factors = model.at(np.array([2j * np.pi * frequency]), terms)[:, 0].real
     stiffness, shift = Terms.plain([term.matrix for term in terms]), -((2000 * np.pi * rigid.blur) ** 2)
-    squares, errors, vectors = lowest_pairs(stiffness, factors, Terms.plain([model.mass]), count + rigid.count, shift)
-    kept = np.argsort(squares)[rigid.count :]
+    squares, errors, vectors = lowest_pairs(
+        stiffness, factors, Terms.plain([model.mass]), count, shift, rigid.free
+    )
+    kept = np.argsort(squares)
     values = np.sqrt(abs(squares[kept])) / (2 * np.pi) + 0j
     rounding = stiffness.rounding(factors[:, None], vectors, vectors)[0][kept] / abs(squares[kept])
     return modes_of(

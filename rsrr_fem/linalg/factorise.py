@@ -13,7 +13,11 @@ _SMALLEST_ROUGH = 5000
 
 def can_be_rough(terms: Terms, options: Options) -> bool:
     """Whether a single-precision factorisation is on offer and worth its risk."""
-    return _kind(terms, options) is Mumps and terms.layout.size >= _SMALLEST_ROUGH and "pc_precision" not in options
+    return (
+        _kind(terms, options) is Mumps
+        and terms.layout.size >= _SMALLEST_ROUGH
+        and "pc_precision" not in options
+    )
 
 
 def factorisation(
@@ -36,7 +40,10 @@ def factorisation(
 def _kind(terms: Terms, options: Options) -> type[Factorisation]:
     if terms.matrix_free:
         return MatrixFree
-    direct = options.get("ksp_type", "preonly") == "preonly" and options.get("pc_type", "lu") in ("lu", "cholesky")
+    direct = options.get("ksp_type", "preonly") == "preonly" and options.get("pc_type", "lu") in (
+        "lu",
+        "cholesky",
+    )
     if not direct or options.get("pc_factor_mat_solver_type", "mumps") != "mumps":
         return Configured
     return DenseLU if any(isinstance(matrix, Dense) for matrix in terms.matrices) and not options else Mumps

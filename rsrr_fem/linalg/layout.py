@@ -46,7 +46,8 @@ class Layout:
     def norms(self, block: Array) -> Array:
         """Return the length of each column."""
         if block.dtype.kind == "c":
-            return np.sqrt(self.dots(block.real, block.real) + self.dots(block.imag, block.imag))
+            parts = np.ascontiguousarray(block).view(float)
+            return np.sqrt(self.dots(parts, parts).reshape(-1, 2).sum(axis=1))
         return np.sqrt(self.dots(block, block))
 
     def random(self, columns: int, *seed: int) -> Array:

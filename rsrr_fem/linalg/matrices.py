@@ -19,6 +19,7 @@ from ..arrays import Array, times
 from ..errors import Error
 from .agreement import everywhere
 from .layout import Layout
+from .product import add_product, product
 
 _SYMMETRY_TOLERANCE = 1e-13
 
@@ -36,6 +37,10 @@ class Matrix(ABC):
     @abstractmethod
     def magnitudes(self) -> Sparse | Dense:
         """Return the matrix of absolute values, as a copy."""
+
+    def add_to(self, total: Array, block: Array, factors: Array) -> None:
+        """Add (A X) diag(factors) to a complex block. One number may stand for all the factors."""
+        total += self.apply(block) * factors
 
     def row_lengths(self) -> Array | int:
         """Return how many products are added in each row, at least one."""
@@ -89,20 +94,33 @@ class Sparse(Matrix):
         self._received_at = _counts_and_offsets(needs, cuts[:-1])
 
     def apply(self, block: Array, transpose: bool = False) -> Array:
-        comm, width = self.layout.comm, block.shape[1]
-        if comm.size == 1:
-            return times(self.local.T if transpose else self.local, block)
-        sent_at, received_at = tuple(self._sent_at * width), tuple(self._received_at * width)
-        if transpose:
-            wide = np.ascontiguousarray(times(self.local.T, block))
-            returned = np.empty((len(self._sent), width), wide.dtype)
-            comm.Alltoallv([wide, received_at], [returned, sent_at])
-            np.add.at(wide[self._own], self._sent, returned)
-            return wide[self._own]
-        wide = np.empty((len(self._columns), width), block.dtype)
+        if not transpose:
+            return product(self.local, self._widened(block))
+        wide, width = np.ascontiguousarray(times(self.local.T, block)), block.shape[1]
+        returned = np.empty((len(self._sent), width), wide.dtype)
+        self.layout.comm.Alltoallv(
+            [wide, tuple(self._received_at * width)], [returned, tuple(self._sent_at * width)]
+        )
+        np.add.at(wide[self._own], self._sent, returned)
+        return wide[self._own]
+
+    def add_to(self, total: Array, block: Array, factors: Array) -> None:
+        add_product(total, self.local, self._widened(block), factors)
+
+    def _widened(self, block: Array) -> Array:
+        """Return a block with the rows of other ranks that this one's entries touch."""
+        if self.layout.comm.size == 1:
+            return block
+        width = block.shape[1]
+        wide, sent = (
+            np.empty((len(self._columns), width), block.dtype),
+            np.ascontiguousarray(block[self._sent]),
+        )
+        self.layout.comm.Alltoallv(
+            [sent, tuple(self._sent_at * width)], [wide, tuple(self._received_at * width)]
+        )
         wide[self._own] = block
-        comm.Alltoallv([np.ascontiguousarray(block[self._sent]), sent_at], [wide, received_at])
-        return times(self.local, wide)
+        return wide
 
     def magnitudes(self) -> Sparse:
         twin, local = copy.copy(self), self.local

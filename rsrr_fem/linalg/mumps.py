@@ -34,7 +34,9 @@ class Mumps(PetscSolver):
         determinant: Compute the determinant too.
     """
 
-    def __init__(self, terms: Terms, options: Options, rough: bool = False, determinant: bool = False) -> None:
+    def __init__(
+        self, terms: Terms, options: Options, rough: bool = False, determinant: bool = False
+    ) -> None:
         defaults = {
             "ksp_type": "preonly",
             "pc_type": "cholesky" if terms.symmetric else "lu",
@@ -105,7 +107,9 @@ class Mumps(PetscSolver):
         if mantissa == 0:
             raise SingularError("The determinant is zero.")
         exponent = self._factors.getMumpsInfog(_DETERMINANT_EXPONENT)
-        return complex(math.log(abs(mantissa)) + exponent * math.log(2), math.atan2(mantissa.imag, mantissa.real))
+        return complex(
+            math.log(abs(mantissa)) + exponent * math.log(2), math.atan2(mantissa.imag, mantissa.real)
+        )
 
 
 def _symbolic(factors: Any, matrix: Any, symmetric: bool) -> None:

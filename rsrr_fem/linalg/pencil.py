@@ -9,8 +9,10 @@ from .petsc import PREFIX, Assembled, explained
 from .terms import Terms
 
 
-def lowest_pairs(stiffness: Terms, factors: Array, mass: Terms, count: int, shift: float) -> tuple[Array, Array, Array]:
-    """Solve Σ factor_i K_i v = μ M v just above ``shift``. Collective.
+def lowest_pairs(
+    stiffness: Terms, factors: Array, mass: Terms, count: int, shift: float, known: Array
+) -> tuple[Array, Array, Array]:
+    """Solve Σ factor_i K_i v = μ M v just above ``shift``, without the ``known`` vectors. Collective.
 
     Returns:
         The μ, their relative errors, and this rank's rows of the vectors.
@@ -20,12 +22,16 @@ def lowest_pairs(stiffness: Terms, factors: Array, mass: Terms, count: int, shif
     sums[1].fill(np.ones(1))
     solver = SLEPc.EPS().create(mass.layout.comm)
     vector = sums[1].matrix.createVecRight()
+    deflated = [vector.duplicate() for _ in known.T]
+    for target, values in zip(deflated, known.T, strict=True):
+        target.setArray(values)
     try:
         with explained():
             solver.setOptionsPrefix(f"{PREFIX}undamped_")
             solver.setOperators(*(part.matrix for part in sums))
             solver.setProblemType(SLEPc.EPS.ProblemType.GHEP)
             solver.setDimensions(count)
+            solver.setDeflationSpace(deflated)
             solver.setTarget(shift)
             solver.getST().setType("sinvert")
             factors_of = solver.getST().getKSP().getPC()
@@ -40,5 +46,5 @@ def lowest_pairs(stiffness: Terms, factors: Array, mass: Terms, count: int, shif
             values[index], vectors[:, index] = solver.getEigenpair(index, vector).real, vector.array_r
         return values, np.array([solver.getErrorEstimate(index) for index in range(count)]), vectors
     finally:
-        for item in vector, solver, sums[0].matrix, sums[1].matrix:
+        for item in *deflated, vector, solver, sums[0].matrix, sums[1].matrix:
             item.destroy()

@@ -12,8 +12,8 @@ from petsc4py import PETSc
 from ..arrays import Array, batches
 from ..errors import Error
 from .agreement import everywhere
-from .layout import Layout
 from .direct import Factorisation
+from .layout import Layout
 from .matrices import Sparse
 from .terms import Terms
 
@@ -38,7 +38,9 @@ def explained() -> Iterator[None]:
     try:
         yield
     except PETSc.Error as cause:
-        reason = " ".join(line.removeprefix("[0] ") for line in str(cause).splitlines()[-3:] if "()" not in line)
+        reason = " ".join(
+            line.removeprefix("[0] ") for line in str(cause).splitlines()[-3:] if "()" not in line
+        )
         raise Error(f"PETSc failed: {reason}. Check the options under the prefix {PREFIX}.") from cause
 
 
@@ -93,7 +95,9 @@ class Assembled:
             own = np.arange(span.start, span.stop, dtype=PETSc.IntType) + layout.owned.start
             for value, matrix in zip(coefficients, self._sparse, strict=True):
                 rows = self._rows(matrix, span)
-                scales = np.repeat(self._terms.left[span, 0], np.diff(rows.indptr)) * self._right[rows.indices]
+                scales = (
+                    np.repeat(self._terms.left[span, 0], np.diff(rows.indptr)) * self._right[rows.indices]
+                )
                 entries = rows.data * scales * complex(value)
                 self.matrix.setValuesIJV(rows.indptr, rows.indices, entries, PETSc.InsertMode.ADD, own)
         self.matrix.assemble()
@@ -142,7 +146,7 @@ class PetscSolver(Factorisation):
         lengths[lengths == 0] = 1
         given, found = (np.empty(block.shape, complex, order="F") for _ in range(2))
         for span in batches(layout.count, 4096):
-            np.divide(block[span], lengths, out=given[span])
+            np.multiply(block[span], 1 / lengths, out=given[span])
         sizes = (layout.count, layout.size), (PETSc.DECIDE, block.shape[1])
         matrices = [PETSc.Mat().createDense(sizes, array=array, comm=layout.comm) for array in (given, found)]
         with explained():
@@ -156,7 +160,10 @@ class PetscSolver(Factorisation):
                 f"{self.ksp.getIterationNumber()} iterations). Give the problem a preconditioner, "
                 f"or choose another solver with PETSc options under the prefix {PREFIX}."
             )
-        return np.multiply(found, lengths, out=given.T.reshape(block.shape))
+        result = given.T.reshape(block.shape)
+        for span in batches(layout.count, 4096):
+            np.multiply(found[span], lengths, out=result[span])
+        return result
 
     def close(self) -> None:
         while self._owned:
@@ -187,11 +194,15 @@ class MatrixFree(PetscSolver):
     """GMRES on the action of the sum, preconditioned from a sparse matrix if there is one."""
 
     def __init__(self, terms: Terms, options: Options, approximation: Sequence[Sparse] = ()) -> None:
-        defaults = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"} if approximation else {"pc_type": "none"}
+        defaults = (
+            {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"} if approximation else {"pc_type": "none"}
+        )
         super().__init__(terms, {**_KRYLOV, **defaults, **options})
         layout = terms.layout
         self._action = _Action(terms)
-        shell = self._own(PETSc.Mat().createPython(((layout.count, layout.size),) * 2, self._action, layout.comm))
+        shell = self._own(
+            PETSc.Mat().createPython(((layout.count, layout.size),) * 2, self._action, layout.comm)
+        )
         shell.setUp()
         nearby = shell
         if approximation:

@@ -93,15 +93,31 @@ class Terms:
         image *= after
         return image
 
+    def apply_each(self, block: Array, span: slice) -> list[Array]:
+        """Return A_i X for some of the terms."""
+        scaled = self.right * block
+        return [
+            np.multiply(image := matrix.apply(scaled), self.left, out=image) for matrix in self.matrices[span]
+        ]
+
+    def residual(self, load: Array, blocks: Array) -> Array:
+        """Return B − Σ A_i X_i for a stack of blocks X_i, which it overwrites."""
+        total = (load / self.left).astype(complex, order="C", copy=False)
+        blocks *= self.right
+        for matrix, block in zip(self.matrices, blocks, strict=True):
+            matrix.add_to(total, block, np.array(-1.0))
+        total *= self.left
+        return total
+
     def combine(self, coefficients: Array, block: Array, transpose: bool = False) -> Array:
         """Return Σ c_i A_i X, or its transpose's. Each c_i is a number, or one for each column."""
         before, after = (self.left, self.right) if transpose else (self.right, self.left)
         scaled, total = before * block, np.zeros(block.shape, complex)
         for coefficient, matrix in zip(coefficients, self.matrices, strict=True):
-            if np.any(coefficient):
-                image = matrix.apply(scaled, transpose).astype(complex, copy=False)
-                image *= coefficient
-                total += image
+            if transpose:
+                total += matrix.apply(scaled, transpose) * coefficient
+            elif np.any(coefficient):
+                matrix.add_to(total, scaled, coefficient)
         total *= after
         return total
 

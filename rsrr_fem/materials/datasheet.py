@@ -61,7 +61,11 @@ def read_table(path: PathLike, decimal: str | None = None) -> Measured:
         raise Error(f'decimal must be "." or ",", not {decimal!r}.')
     header, columns, rows = _find_header(file, read_text(file))
     # A row without any digit-led cell right below the header holds the units.
-    units = rows.pop(0) if rows and not any(re.match(r"[-+.,]?\d+(?!/)", rows[0][c]) for c in columns.values()) else _Row(0, [])
+    units = (
+        rows.pop(0)
+        if rows and not any(re.match(r"[-+.,]?\d+(?!/)", rows[0][c]) for c in columns.values())
+        else _Row(0, [])
+    )
     rows = _data_rows(file, rows, header, columns)
     mark = decimal or _decimal_mark(file, rows, list(columns.values()))
     table = {}
@@ -73,7 +77,9 @@ def read_table(path: PathLike, decimal: str | None = None) -> Measured:
 
 def _plain(cell: str) -> str:
     """Return a cell with typographic primes, minus signs and spaces replaced by ASCII's."""
-    text = unicodedata.normalize("NFKC", cell.replace("´", "'")).translate(str.maketrans("′’‘`″”“−–", "''''\"\"\"--"))
+    text = unicodedata.normalize("NFKC", cell.replace("´", "'")).translate(
+        str.maketrans("′’‘`″”“−–", "''''\"\"\"--")
+    )
     return text.replace("\ufeff", "").replace("\u200b", "").strip()
 
 
@@ -84,13 +90,20 @@ def _find_header(file: Path, text: str) -> tuple[_Row, dict[str, int], list[_Row
         for separator in "\t", ";", ",", "|", " ":
             header = _Row(index + 1, _split(line.lstrip("#"), separator))
             columns = _columns(header)
-            if {"frequency", "storage modulus"} <= columns.keys() and len(columns.keys() - {"temperature"}) > 2:
-                if twice := [name for name, found in columns.items() if len(found) > 1 and name != "temperature"]:
+            if {"frequency", "storage modulus"} <= columns.keys() and len(
+                columns.keys() - {"temperature"}
+            ) > 2:
+                if twice := [
+                    name for name, found in columns.items() if len(found) > 1 and name != "temperature"
+                ]:
                     names = " and ".join(repr(header[column]) for column in columns[twice[0]])
                     raise Error(f"In {file}, {names} could each be the {twice[0]}. Keep only one of them.")
                 if "loss modulus" in columns:
                     columns.pop("loss factor", None)
-                below = [_Row(number + 1, _split(lines[number], separator)) for number in range(index + 1, len(lines))]
+                below = [
+                    _Row(number + 1, _split(lines[number], separator))
+                    for number in range(index + 1, len(lines))
+                ]
                 rows = [row for row in below if any(row.cells) and not row[0].startswith("#")]
                 return header, {name: found[0] for name, found in columns.items()}, rows
     raise Error(
@@ -102,9 +115,16 @@ def _find_header(file: Path, text: str) -> tuple[_Row, dict[str, int], list[_Row
 
 def _split(line: str, separator: str) -> list[str]:
     if separator == " ":  # Aligned columns: single spaces part cells only if there are no wider gaps.
-        return [_plain(cell) for cell in re.split(r"\s{2,}" if re.search(r"\S\s{2,}[^\d\s.+-]", line) else r"\s+(?![(\[\s])", line.strip())]
+        return [
+            _plain(cell)
+            for cell in re.split(
+                r"\s{2,}" if re.search(r"\S\s{2,}[^\d\s.+-]", line) else r"\s+(?![(\[\s])", line.strip()
+            )
+        ]
     try:
-        return [_plain(cell) for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+        return [
+            _plain(cell) for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        ]
     except csv.Error:
         return [line]
 
@@ -135,7 +155,9 @@ def _data_rows(file: Path, rows: list[_Row], header: _Row, columns: dict[str, in
 def _unit(file: Path, name: str, heading: str, below: str) -> float:
     text = f"{heading} {below}".replace("^", "")
     if re.search(r"\blog|\blg\b|10\s*\d|\de[-+]?\d", text.lower()):
-        raise Error(f"The heading {heading!r} in {file} holds a logarithm or a factor. Give plain values in a plain unit.")
+        raise Error(
+            f"The heading {heading!r} in {file} holds a logarithm or a factor. Give plain values in a plain unit."
+        )
     if re.search(r"(?<![A-Za-z])(mPa|mHz|MHz)(?![A-Za-z])", text):
         return {"mPa": 1e-3, "mHz": 1e-3, "MHz": 1e6}[re.findall("mPa|mHz|MHz", text)[0]]
     for unit, factor in _UNITS[name].items():
@@ -145,7 +167,7 @@ def _unit(file: Path, name: str, heading: str, below: str) -> float:
         return 1.0
     raise Error(
         f"The {name} in {file} has no unit that is known: its heading is {heading!r}. "
-        f"Add one of {', '.join(_UNITS[name])} to it, as in \"{heading} ({'Hz' if name == 'frequency' else 'MPa'})\"."
+        f'Add one of {", ".join(_UNITS[name])} to it, as in "{heading} ({"Hz" if name == "frequency" else "MPa"})".'
     )
 
 
@@ -164,7 +186,9 @@ def _decimal_mark(file: Path, rows: list[_Row], columns: list[int]) -> str:
     if len(marks) > 1:
         raise Error(f"{file} mixes decimal points and decimal commas. Use one of them throughout.")
     if not marks and doubtful:
-        raise Error(f'Line {doubtful[0]} of {file}: {doubtful[1]!r} may hold a decimal mark or a thousands mark. Pass decimal="." or decimal=",".')
+        raise Error(
+            f'Line {doubtful[0]} of {file}: {doubtful[1]!r} may hold a decimal mark or a thousands mark. Pass decimal="." or decimal=",".'
+        )
     return marks.pop() if marks else "."
 
 
@@ -173,7 +197,9 @@ def _number(file: Path, row: _Row, column: int, name: str, mark: str, factor: fl
     if cell.endswith("%") and name == "loss factor":
         cell, factor = cell[:-1].strip(), 0.01
     group = "[" + ".,".replace(mark, "") + " ']"
-    if not re.fullmatch(rf"[-+]?(\d{{1,3}}({group}\d{{3}})+|\d+|(?=[{mark}]\d))([{mark}]\d*)?([eEdD][-+]?\d+)?", cell):
+    if not re.fullmatch(
+        rf"[-+]?(\d{{1,3}}({group}\d{{3}})+|\d+|(?=[{mark}]\d))([{mark}]\d*)?([eEdD][-+]?\d+)?", cell
+    ):
         problem = "is missing" if cell.lower() in _BLANKS else f"is {cell!r}, which is no number"
         raise Error(f"Line {row.line} of {file}: the {name} {problem}.")
     return factor * float(re.sub(group, "", cell).replace(mark, ".").lower().replace("d", "e"))
@@ -189,7 +215,11 @@ def _measured(file: Path, table: dict[str, Array], lines: list[int]) -> Measured
     for name, values in table.items():
         for line, value in zip(lines, values, strict=True):
             if not 0 <= value < math.inf or (value == 0 and not name.startswith("loss")):
-                reason = "A negative loss would create energy." if name.startswith("loss") else "It must be positive."
+                reason = (
+                    "A negative loss would create energy."
+                    if name.startswith("loss")
+                    else "It must be positive."
+                )
                 raise Error(f"Line {line} of {file}: the {name} is {value:g}. {reason}")
     if len(set(table["frequency"])) < 2:
         raise Error(f"{file} needs rows for at least two frequencies below its header.")

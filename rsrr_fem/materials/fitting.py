@@ -49,7 +49,11 @@ class Fit(Tabular):
             "fitted loss factor": [f"{value.imag / value.real:.3f}" for value in fitted],
             "misfit": [f"{value:.1%}" for value in self.misfits],
         }
-        return f"Prony series of {len(self.law.g)} terms, largest misfit {self.misfits.max():.1%}", columns, []
+        return (
+            f"Prony series of {len(self.law.g)} terms, largest misfit {self.misfits.max():.1%}",
+            columns,
+            [],
+        )
 
 
 def fit_series(table: Measured) -> Prony:
@@ -71,15 +75,24 @@ def fit_series(table: Measured) -> Prony:
     roughness = np.diff(np.eye(len(scales))[1:], 2, axis=0)
 
     def solve(penalty: float) -> tuple[Array, float]:
-        found = nnls(np.vstack([rows, penalty * roughness]), np.pad(target, (0, len(roughness))), maxiter=100 * len(scales))[0]
+        found = nnls(
+            np.vstack([rows, penalty * roughness]),
+            np.pad(target, (0, len(roughness))),
+            maxiter=100 * len(scales),
+        )[0]
         return found, float(np.linalg.norm(rows @ found - target))
 
     allowed = 1.1 * solve(0.0)[1] + 1e-3 * np.sqrt(len(target))
-    found = next(found for found, misfit in map(solve, (1, 0.3, 0.1, 0.03, 0.01, 1e-3, 0.0)) if misfit <= allowed) * scales
+    found = (
+        next(found for found, misfit in map(solve, (1, 0.3, 0.1, 0.03, 0.01, 1e-3, 0.0)) if misfit <= allowed)
+        * scales
+    )
     found[0] = max(found[0], 1e-3 * moduli[0].real)  # A solid keeps some stiffness at rest.
     used = np.flatnonzero(found[1:])
     glassy = float(found.sum())
-    return Prony(found[1:][used] / glassy, tau[used], instantaneous=glassy, measured=(frequencies[0], frequencies[-1]))
+    return Prony(
+        found[1:][used] / glassy, tau[used], instantaneous=glassy, measured=(frequencies[0], frequencies[-1])
+    )
 
 
 def warn_if_poor(fit: Fit) -> None:

@@ -83,7 +83,9 @@ class Prony(Law):
     def __call__(self, s: complex) -> complex:
         relaxed = 1 - sum(self.g)
         glassy = self.instantaneous or (self.long_term or 0.0) / relaxed
-        return glassy * (relaxed + sum(g * s * tau / (1 + s * tau) for g, tau in zip(self.g, self.tau, strict=True)))
+        return glassy * (
+            relaxed + sum(g * s * tau / (1 + s * tau) for g, tau in zip(self.g, self.tau, strict=True))
+        )
 
 
 @dataclass(frozen=True)
@@ -153,7 +155,9 @@ def check_passive(law: Modulus, frequencies: Sequence[float], name: str) -> None
         try:
             value = complex(law(2j * cmath.pi * frequency))
         except Exception as cause:
-            raise Error(f"The law of {name} failed at {frequency:.4g} Hz. {type(cause).__name__}: {cause}") from cause
+            raise Error(
+                f"The law of {name} failed at {frequency:.4g} Hz. {type(cause).__name__}: {cause}"
+            ) from cause
         if not cmath.isfinite(value):
             raise Error(f"The law of {name} gives {value} at {frequency:.4g} Hz: NaN or infinity.")
         if value.imag < -1e-12 * abs(value):
@@ -162,4 +166,6 @@ def check_passive(law: Modulus, frequencies: Sequence[float], name: str) -> None
                 f"{frequency:.4g} Hz. With motion exp(st), Im G must not be negative."
             )
         if value.real <= 0 and not isinstance(law, Law):
-            raise Error(f"The law of {name} has the negative storage modulus {value.real:.4g} Pa at {frequency:.4g} Hz.")
+            raise Error(
+                f"The law of {name} has the negative storage modulus {value.real:.4g} Pa at {frequency:.4g} Hz."
+            )

@@ -47,7 +47,9 @@ class WLF(Shift):
     def _decades(self, temperature: float) -> float:
         rise = temperature - self.reference
         if rise <= -self.c2:
-            raise Error(f"{self} holds only above {self.reference - self.c2:g} °C, not at {temperature:g} °C.")
+            raise Error(
+                f"{self} holds only above {self.reference - self.c2:g} °C, not at {temperature:g} °C."
+            )
         return -self.c1 * rise / (self.c2 + rise)
 
 

@@ -92,12 +92,18 @@ class Orthotropic(Material):
     def __post_init__(self) -> None:
         super().__post_init__()
         freeze(self, **{name: sequence(name, getattr(self, name), 3, above=0) for name in ("young", "shear")})
-        freeze(self, poisson=sequence("poisson", self.poisson, 3), axes=tuple(sequence("axes", a, 3) for a in self.axes))
+        freeze(
+            self,
+            poisson=sequence("poisson", self.poisson, 3),
+            axes=tuple(sequence("axes", a, 3) for a in self.axes),
+        )
         lengths = np.linalg.norm(self.axes, axis=1)
         if len(self.axes) != 2 or not lengths.all() or abs(np.dot(*self.axes)) > 1e-3 * lengths.prod():
             raise Error(f"axes must be two directions at right angles, not {self.axes}.")
         if np.linalg.eigvalsh(self._compliance()).min() <= 0:
-            raise Error(f"The Poisson ratios {self.poisson} are impossible with the moduli {self.young}: some strain would store negative energy.")
+            raise Error(
+                f"The Poisson ratios {self.poisson} are impossible with the moduli {self.young}: some strain would store negative energy."
+            )
 
     def _compliance(self) -> Array:
         compliance = np.diag(1 / np.array([*self.young, *self.shear[::-1]]))
@@ -137,7 +143,9 @@ class Viscoelastic(Material):
             if (getattr(self, first) is None) == (getattr(self, second) is None):
                 raise Error(f"Give Viscoelastic exactly one of {first}= and {second}=.")
         if not callable(self.law):
-            raise Error(f"The modulus must be a law such as Biot, or a function of s, not {self.law!r}. For a constant one, use Elastic or ConstantLoss.")
+            raise Error(
+                f"The modulus must be a law such as Biot, or a function of s, not {self.law!r}. For a constant one, use Elastic or ConstantLoss."
+            )
         if self.bulk is None:
             _check_poisson(self.poisson)
         else:
@@ -164,7 +172,11 @@ class Viscoelastic(Material):
             value = complex(self.law(factor * s))
             if self.young is None:
                 return value
-            return value / (2 + 2 * (self.poisson or 0.0)) if self.bulk is None else 3 * self.bulk * value / (9 * self.bulk - value)
+            return (
+                value / (2 + 2 * (self.poisson or 0.0))
+                if self.bulk is None
+                else 3 * self.bulk * value / (9 * self.bulk - value)
+            )
 
         return [shear] if self.bulk is None else [shear, None]
 
@@ -189,6 +201,10 @@ def with_parameter(holder: Any, path: str, value: float) -> Any:
         return value
     if path.startswith("["):
         index, rest = path[1:].split("]", 1)
-        return tuple(with_parameter(item, rest, value) if i == int(index) else item for i, item in enumerate(holder))
+        return tuple(
+            with_parameter(item, rest, value) if i == int(index) else item for i, item in enumerate(holder)
+        )
     name = path.lstrip(".").split(".")[0].split("[")[0]
-    return dataclasses.replace(holder, **{name: with_parameter(getattr(holder, name), path.lstrip(".")[len(name) :], value)})
+    return dataclasses.replace(
+        holder, **{name: with_parameter(getattr(holder, name), path.lstrip(".")[len(name) :], value)}
+    )

@@ -93,7 +93,10 @@ class Modes(Shapes):
 
         The peak is the largest amplitude of any node. The phase stays fixed.
         """
-        sizes = {"mass": lambda: np.sqrt(self.modal_masses), "peak": lambda: np.array([np.linalg.norm(shape, axis=1).max() for shape in self.shapes])}
+        sizes = {
+            "mass": lambda: np.sqrt(self.modal_masses),
+            "peak": lambda: np.array([np.linalg.norm(shape, axis=1).max() for shape in self.shapes]),
+        }
         size = on_root(self.comm, choice("by", by, sizes))
         return replace(
             self,
@@ -107,7 +110,9 @@ class Modes(Shapes):
         arrays = ("eigenvalues", "errors", "on_edge", "modal_masses", "participation_factors")
         tables = ("fields", "strain_energy_shares", "damping_shares")
         changes = {name: getattr(self, name)[picked] for name in arrays}
-        changes |= {name: {key: values[picked] for key, values in getattr(self, name).items()} for name in tables}
+        changes |= {
+            name: {key: values[picked] for key, values in getattr(self, name).items()} for name in tables
+        }
         return replace(self, **changes)
 
     def to_csv(self, path: PathLike) -> None:
@@ -118,15 +123,23 @@ class Modes(Shapes):
             "damping ratio": self.damping_ratios,
             "loss factor": self.loss_factors,
             "error estimate": self.errors,
-            **{f"effective mass {axis} (kg)": masses for axis, masses in zip("xyz", self.effective_masses.T, strict=True)},
-            **{f"strain energy share of {name}": shares for name, shares in self.strain_energy_shares.items()},
+            **{
+                f"effective mass {axis} (kg)": masses
+                for axis, masses in zip("xyz", self.effective_masses.T, strict=True)
+            },
+            **{
+                f"strain energy share of {name}": shares for name, shares in self.strain_energy_shares.items()
+            },
             **{f"damping share of {name}": shares for name, shares in self.damping_shares.items()},
         }
         root_does(self.comm, lambda: spreadsheet.write(path, columns))
 
     def to_uff(self, path: PathLike) -> None:
         """Write the nodes, the outer faces and the modes as a Universal File. Collective."""
-        root_does(self.comm, lambda: universal.write(path, self.grid, self.eigenvalues, self.shapes, self.modal_masses))
+        root_does(
+            self.comm,
+            lambda: universal.write(path, self.grid, self.eigenvalues, self.shapes, self.modal_masses),
+        )
 
     def _caption(self, index: int) -> str:
         return f"Mode {index}: {self.frequencies[index]:.5g} Hz, damping {100 * self._shown(self.damping_ratios)[index]:.3g}%"
@@ -136,7 +149,9 @@ class Modes(Shapes):
         return np.where(abs(ratios) > 2 * np.nan_to_num(self.errors), ratios, 0.0)
 
     def _facts(self) -> dict[str, Any]:
-        return {"kind": "modes"} | {entry.name: getattr(self, entry.name) for entry in fields(self) if entry.name not in _NOT_SAVED}
+        return {"kind": "modes"} | {
+            entry.name: getattr(self, entry.name) for entry in fields(self) if entry.name not in _NOT_SAVED
+        }
 
     def _table(self) -> tuple[str, dict[str, list[str]], list[str]]:
         columns = {
@@ -152,13 +167,19 @@ class Modes(Shapes):
         else:
             title += f" without damping, with polymers frozen at {self.frozen_at:g} Hz"
         title += "" if self.temperature is None else f", at {self.temperature:g} °C"
-        above = ", ".join(f"{z.real:.5g} Hz ({z.imag / abs(z):.3g})" for z in self.above[:8]) + ", …" * (len(self.above) > 8)
+        above = ", ".join(f"{z.real:.5g} Hz ({z.imag / abs(z):.3g})" for z in self.above[:8]) + ", …" * (
+            len(self.above) > 8
+        )
         notes = {
             "Incomplete: the search failed, and modes may be missing.": not self.complete,
             f"Rigid-body modes, not listed: {self.rigid_count}.": self.rigid_count,
-            f"Seen above max_damping, with their damping ratios: {above}. Raise max_damping to include them.": len(self.above),
+            f"Seen above max_damping, with their damping ratios: {above}. Raise max_damping to include them.": len(
+                self.above
+            ),
             f"Too close to the edge to call: {', '.join(map(str, np.flatnonzero(self.on_edge)))}.": self.on_edge.any(),
-            "A negative damping ratio means that the mode is unstable.": (self._shown(self.damping_ratios) < 0).any(),
+            "A negative damping ratio means that the mode is unstable.": (
+                self._shown(self.damping_ratios) < 0
+            ).any(),
         }
         return title, columns, [note for note, applies in notes.items() if applies]
 

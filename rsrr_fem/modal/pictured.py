@@ -32,7 +32,10 @@ class Pictured:
     def checked(self, index: int) -> int:
         """Return a mode's index counted from the front, or refuse it."""
         if not isinstance(index, numbers.Integral) or not -len(self) <= index < len(self):
-            raise Error(f"There is no mode {index!r}. " + (f"They are numbered 0 to {len(self) - 1}." if len(self) else "There are none."))
+            raise Error(
+                f"There is no mode {index!r}. "
+                + (f"They are numbered 0 to {len(self) - 1}." if len(self) else "There are none.")
+            )
         return int(index) % len(self)
 
     def save(self, path: PathLike) -> None:
@@ -48,7 +51,9 @@ class Pictured:
         """
         return self._draw([index], field, lambda surface: pictures.still(surface, file, self.checked(index)))
 
-    def gallery(self, file: PathLike | None = None, *, indices: Iterable[int] | None = None, field: str | None = None) -> Any:
+    def gallery(
+        self, file: PathLike | None = None, *, indices: Iterable[int] | None = None, field: str | None = None
+    ) -> Any:
         """Show all modes, or some, side by side, or write them to a .png or .jpg file."""
         return self._draw(indices, field, lambda surface: pictures.gallery(surface, file))
 
@@ -57,7 +62,9 @@ class Pictured:
         count = integer("frames", frames, at_least=2)
         self._draw([index], field, lambda surface: pictures.animation(surface, file, count))
 
-    def to_html(self, file: PathLike, *, indices: Iterable[int] | None = None, field: str | None = None) -> None:
+    def to_html(
+        self, file: PathLike, *, indices: Iterable[int] | None = None, field: str | None = None
+    ) -> None:
         """Write a page that needs nothing else, with all modes or some, moving in 3D."""
         self._draw(indices, field, lambda surface: page.write(surface, self._shapes._table()[0], file))
 
@@ -66,10 +73,17 @@ class Pictured:
         shapes = self._shapes
         name = next(iter(shapes.fields)) if field is None else field
         if not chosen or name not in shapes.fields:
-            raise Error(f"There is no field {name!r}, only {', '.join(shapes.fields)}." if chosen else "There are no modes to draw.")
+            raise Error(
+                f"There is no field {name!r}, only {', '.join(shapes.fields)}."
+                if chosen
+                else "There are no modes to draw."
+            )
         captions = [shapes._caption(index) for index in chosen]
         values = [shapes.fields[name][index] for index in chosen]
-        return root_does(shapes.comm, lambda: draw(Surface.of(shapes.grid, values, captions, deforms=name == "displacement")))
+        return root_does(
+            shapes.comm,
+            lambda: draw(Surface.of(shapes.grid, values, captions, deforms=name == "displacement")),
+        )
 
 
 def root_does(comm: Comm, work: Any) -> Any:

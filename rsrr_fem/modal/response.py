@@ -39,4 +39,10 @@ class Response(Tabular):
             "at (Hz)": [f"{value:.6g}" for value in self.frequencies[amplitudes.argmax(axis=0)]],
         }
         title = f"Response at {len(self.frequencies)} frequencies from {self.frequencies.min():g} to {self.frequencies.max():g} Hz"
-        return title, columns, [f"Reduced to {self.work.basis_size} vectors, with an estimated error of {self.errors.max():.0e}."]
+        return (
+            title,
+            columns,
+            [
+                f"Reduced to {self.work.basis_size} vectors, with an estimated error of {self.errors.max():.0e}."
+            ],
+        )

@@ -52,17 +52,28 @@ class Shapes(Tabular, Pictured):
         """Return the modal assurance criterion |aᴴb|² / (aᴴa bᴴb) of these shapes with others. Collective."""
 
         def criterion() -> Array:
-            first, second = (next(iter(result.fields.values())) for result in (self, self if other is None else other))
+            first, second = (
+                next(iter(result.fields.values())) for result in (self, self if other is None else other)
+            )
             if first.shape[1:] != second.shape[1:]:
-                raise Error(f"The MAC needs shapes on one mesh, but these have {first.shape[1]} and {second.shape[1]} nodes.")
-            first, second = (values.reshape(len(values), int(np.prod(values.shape[1:]))) for values in (first, second))
-            return (abs(first.conj() @ second.T) / np.outer(*(np.linalg.norm(rows, axis=1) for rows in (first, second)))) ** 2
+                raise Error(
+                    f"The MAC needs shapes on one mesh, but these have {first.shape[1]} and {second.shape[1]} nodes."
+                )
+            first, second = (
+                values.reshape(len(values), int(np.prod(values.shape[1:]))) for values in (first, second)
+            )
+            return (
+                abs(first.conj() @ second.T)
+                / np.outer(*(np.linalg.norm(rows, axis=1) for rows in (first, second)))
+            ) ** 2
 
         return on_root(self.comm, criterion)
 
     def _caption(self, index: int) -> str:
         value = self.eigenvalues[index]
-        return f"Mode {index}: z = {value.real:.6g}" + (f" {value.imag:+.4g}i" if abs(value.imag) > 1e-9 * abs(value) else "")
+        return f"Mode {index}: z = {value.real:.6g}" + (
+            f" {value.imag:+.4g}i" if abs(value.imag) > 1e-9 * abs(value) else ""
+        )
 
     def _facts(self) -> dict[str, Any]:
         """Return what a file must hold beside the grid and the fields."""
@@ -72,7 +83,11 @@ class Shapes(Tabular, Pictured):
         vtu.write(path, self.grid, self.fields, self._facts())
 
     def _table(self) -> tuple[str, dict[str, list[str]], list[str]]:
-        return f"{len(self)} eigenvalue{'s' * (len(self) != 1)}", eigenvalue_columns(self.eigenvalues, self.errors), []
+        return (
+            f"{len(self)} eigenvalue{'s' * (len(self) != 1)}",
+            eigenvalue_columns(self.eigenvalues, self.errors),
+            [],
+        )
 
 
 def with_fixed_phase(*fields: Array) -> Array:

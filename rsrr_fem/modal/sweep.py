@@ -55,7 +55,13 @@ class Sweep(Tabular):
     def _table(self) -> tuple[str, dict[str, list[str]], list[str]]:
         columns = {self.name: [f"{value:.5g}" for value in self.values]}
         for track, pairs in enumerate(zip(self.frequencies.T, self.loss_factors.T, strict=True)):
-            columns[f"track {track}"] = ["" if np.isnan(f) else f"{f:.5g} ({loss:.3f})" for f, loss in zip(*pairs, strict=True)]
+            columns[f"track {track}"] = [
+                "" if np.isnan(f) else f"{f:.5g} ({loss:.3f})" for f, loss in zip(*pairs, strict=True)
+            ]
         above = sum(bool(len(modes.above)) for modes in self.modes)
-        notes = [f"At {above} of the steps, modes were seen above max_damping. Raise it to include them."] if above else []
+        notes = (
+            [f"At {above} of the steps, modes were seen above max_damping. Raise it to include them."]
+            if above
+            else []
+        )
         return "Frequency in Hz, and loss factor", columns, notes

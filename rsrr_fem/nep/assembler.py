@@ -58,7 +58,9 @@ class Assembler:
                 except Error:
                     raise
                 except Exception as cause:
-                    raise Error(f"The callback failed at z = {z:.6g}. {type(cause).__name__}: {cause}") from cause
+                    raise Error(
+                        f"The callback failed at z = {z:.6g}. {type(cause).__name__}: {cause}"
+                    ) from cause
         return matrix
 
     def _assemble(self, z: complex) -> Matrix:

@@ -77,7 +77,10 @@ class Cell:
             top, bottom = complex(cut.real, self.high.imag), complex(cut.real, self.low.imag)
         else:
             top, bottom = complex(self.high.real, cut.imag), complex(self.low.real, cut.imag)
-        return [replace(self, high=top, name=self.name + "0"), replace(self, low=bottom, name=self.name + "1")]
+        return [
+            replace(self, high=top, name=self.name + "0"),
+            replace(self, low=bottom, name=self.name + "1"),
+        ]
 
 
 def without_repeats(cells: Sequence[Cell], values: Sequence[Array], errors: Sequence[Array]) -> list[Array]:

@@ -32,7 +32,9 @@ def checked(functions: Sequence[Callable[[complex], complex]], names: Sequence[s
             try:
                 values[index] = value = complex(function(z))
             except Exception as cause:
-                raise Error(f"{names[index]} failed at z = {z:.6g}. {type(cause).__name__}: {cause}") from cause
+                raise Error(
+                    f"{names[index]} failed at z = {z:.6g}. {type(cause).__name__}: {cause}"
+                ) from cause
             if not cmath.isfinite(value):
                 raise Error(f"{names[index]} gave {value} at z = {z:.6g}: NaN or infinity, not a number.")
         return values
@@ -119,7 +121,9 @@ def _singularity(functions: Functions, polygon: Polygon) -> tuple[int, complex] 
     allowed = doubt + mass * (1e-13 + 1e-15 * abs(polygon.centre) / polygon.size)
     for index in np.flatnonzero(abs(moments).max(axis=1) > allowed):
         row = moments[index]
-        return int(index), complex(polygon.centre + polygon.size * np.vdot(row[:-1], row[1:]) / np.vdot(row[:-1], row[:-1]))
+        return int(index), complex(
+            polygon.centre + polygon.size * np.vdot(row[:-1], row[1:]) / np.vdot(row[:-1], row[:-1])
+        )
     return None
 
 

@@ -29,11 +29,12 @@ _STREAK = 3
 
 @dataclass(frozen=True)
 class Interpolant:
-    """Matrices and functions that stand for T in a cell, and how far outside they have no pole."""
+    """Matrices and functions that stand for T in a cell, their poles' distance, and the noise in T."""
 
     matrices: tuple[Matrix, ...]
     functions: Functions
     margin: float
+    noise: float
 
 
 def interpolate(assembler: Assembler, region: Region, cell: Cell, accuracy: float) -> Interpolant | None:
@@ -48,7 +49,9 @@ def interpolate(assembler: Assembler, region: Region, cell: Cell, accuracy: floa
         samples.add(points)
     fit, margin = on_root(comm, fitter.result)
     coordinates = samples.coordinates()[list(fit.support)]
-    return Interpolant(tuple(samples.matrices), lambda z: np.append(1, fit.shares(z) @ coordinates), margin)
+    return Interpolant(
+        tuple(samples.matrices), lambda z: np.append(1, fit.shares(z) @ coordinates), margin, samples.noise
+    )
 
 
 class _Samples:
@@ -108,7 +111,9 @@ class _Samples:
         return coordinates if np.linalg.norm(system @ coordinates - target) <= allowed else None
 
     def coordinates(self) -> Array:
-        return np.array([np.pad(row, (0, len(self._stored) - len(row))) for row in self._coordinates], complex)
+        return np.array(
+            [np.pad(row, (0, len(self._stored) - len(row))) for row in self._coordinates], complex
+        )
 
     def measure_noise(self, step: float) -> None:
         """Measure how rough the callback is, by a third difference at the first point."""
@@ -130,9 +135,13 @@ class _Fitter:
         self._region, self._cell, self._accuracy = region, cell, accuracy
         self._edge = edge = cell.padded(0.0)
         low, high = edge.bounds
-        self._on_axis = isinstance(region, Interval) and low.imag == -high.imag and high.imag < 0.06 * edge.size
+        self._on_axis = (
+            isinstance(region, Interval) and low.imag == -high.imag and high.imag < 0.06 * edge.size
+        )
         if self._on_axis:
-            self._candidates = edge.centre.real + edge.size / 2 * np.cos(np.pi * (np.arange(2000) + 0.5) / 2000) + 0j
+            self._candidates = (
+                edge.centre.real + edge.size / 2 * np.cos(np.pi * (np.arange(2000) + 0.5) / 2000) + 0j
+            )
         else:
             self._candidates = edge.at((np.arange(2000) + 0.4871) / 2000)
         self._fit: Barycentric | None = None
@@ -167,7 +176,9 @@ class _Fitter:
             self._streak += len(points[new])
         else:
             afresh = self._fit is None or samples.noise != self._noise or len(points) % 8 < width
-            self._fit = self._refit(points, values, allowed, (0,) if afresh or not self._fit else self._fit.support)
+            self._fit = self._refit(
+                points, values, allowed, (0,) if afresh or not self._fit else self._fit.support
+            )
             self._streak, self._noise = 0, samples.noise
         return None if self._streak >= _STREAK else self._spread(samples.points, width)
 
@@ -175,7 +186,9 @@ class _Fitter:
         """Fit by AAA, then drop the poles inside that only follow the noise."""
         fit = aaa(points, values, allowed, support)
         limit = 100 * allowed.max() * self._edge.size
-        while false := [pole for pole in fit.poles[self._edge.depth(fit.poles) >= 0] if fit.residue(pole, values) < limit]:
+        while false := [
+            pole for pole in fit.poles[self._edge.depth(fit.poles) >= 0] if fit.residue(pole, values) < limit
+        ]:
             kept = np.delete(fit.support, abs(fit.nodes - false[0]).argmin())
             fit = Barycentric.least_squares(points, values, allowed, list(kept))
         return fit
@@ -192,7 +205,9 @@ class _Fitter:
             for _ in range(count):
                 push = np.log(abs(candidates[:, None] - chosen)).sum(axis=1)
                 strength = (0, 1, min(2, len(chosen) / max(len(poles), 1)))[len(chosen) % 3]
-                chosen.append(complex(candidates[np.nan_to_num(push - strength * pull, nan=-np.inf).argmax()]))
+                chosen.append(
+                    complex(candidates[np.nan_to_num(push - strength * pull, nan=-np.inf).argmax()])
+                )
         return chosen[len(taken) :]
 
     def result(self) -> tuple[Barycentric, float]:

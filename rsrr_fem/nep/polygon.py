@@ -38,7 +38,9 @@ class Polygon:
         """The centre of mass."""
         spokes = (self.vertices - self.vertices[0]) / self.size
         areas = (spokes[:-1].conj() * spokes[1:]).imag
-        return complex(self.vertices[0] + self.size * (areas @ (spokes[:-1] + spokes[1:])) / (3 * areas.sum()))
+        return complex(
+            self.vertices[0] + self.size * (areas @ (spokes[:-1] + spokes[1:])) / (3 * areas.sum())
+        )
 
     @cached_property
     def _sides(self) -> Array:

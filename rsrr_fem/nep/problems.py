@@ -46,6 +46,14 @@ def checked_terms(terms: Iterable[tuple[Any, Function]], what: str) -> list[tupl
     return listed
 
 
+def _lasting(comm: Comm) -> Comm:
+    """Return the ranks of PETSc's communicator in one that outlives its matrices."""
+    for known in MPI.COMM_WORLD, MPI.COMM_SELF:
+        if comm.Compare(known) in (MPI.IDENT, MPI.CONGRUENT):
+            return known
+    return comm.Split(0, comm.rank)  # type: ignore[return-value]
+
+
 def approximation_of(matrix: Any, layout: Layout) -> tuple[Sparse, ...]:
     """Return a user's preconditioner as a sum of sparse matrices, which is empty for None."""
     if matrix is None:
@@ -77,16 +85,20 @@ class SplitProblem(Problem):
         listed = checked_terms(terms, "matrix")
         petsc = [matrix for matrix, _ in listed if isinstance(matrix, PETSc.Mat) and matrix]
         if comm is None:
-            comm = petsc[0].getComm().tompi4py() if petsc else MPI.COMM_WORLD
+            comm = _lasting(petsc[0].getComm().tompi4py()) if petsc else MPI.COMM_WORLD
         first = next((index for index, (matrix, _) in enumerate(listed) if petsc and matrix is petsc[0]), 0)
         layout = layout_of(listed[first][0], comm, f"The matrix of term {first}")
-        matrices = [distribute(matrix, layout, f"The matrix of term {i}") for i, (matrix, _) in enumerate(listed)]
+        matrices = [
+            distribute(matrix, layout, f"The matrix of term {i}") for i, (matrix, _) in enumerate(listed)
+        ]
         self._hold(matrices, [function for _, function in listed])
         freeze(self, approximation=approximation_of(preconditioner, layout))
 
     def _hold(self, matrices: Iterable[Matrix], functions: list[Function], names: Iterable[str] = ()) -> None:
         names = tuple(names) or tuple(f"The function of term {i}" for i in range(len(functions)))
-        freeze(self, matrices=tuple(matrices), functions=checked(functions, names), names=names, approximation=())
+        freeze(
+            self, matrices=tuple(matrices), functions=checked(functions, names), names=names, approximation=()
+        )
         freeze(self, comm=self.matrices[0].layout.comm)
 
     @staticmethod

@@ -39,7 +39,9 @@ class Barycentric:
         return cls(tuple(range(len(points))), points, barycentric_weights(points), polynomial=True)
 
     @classmethod
-    def least_squares(cls, points: Array, values: Array, allowed: Array, support: Sequence[int]) -> Barycentric:
+    def least_squares(
+        cls, points: Array, values: Array, allowed: Array, support: Sequence[int]
+    ) -> Barycentric:
         """Return the interpolant on ``support`` whose weights best fit the other samples."""
         inside, others = list(support), np.delete(np.arange(len(points)), support)
         cauchy = 1 / (points[others, None] - points[inside]) / allowed[others, None]
@@ -80,7 +82,9 @@ class Barycentric:
         """Return the size of the residue at a pole."""
         with np.errstate(all="ignore"):
             terms = self.weights / (pole - self.nodes)
-            size = np.linalg.norm(terms @ values[list(self.support)]) / abs((terms / (pole - self.nodes)).sum())
+            size = np.linalg.norm(terms @ values[list(self.support)]) / abs(
+                (terms / (pole - self.nodes)).sum()
+            )
         return float(np.nan_to_num(size))
 
 

@@ -38,12 +38,18 @@ def _literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def plane(values: Array, outside: Array, outline: Array, points: Array, unit: str, file: PathLike | None) -> Any:
+def plane(
+    values: Array, outside: Array, outline: Array, points: Array, unit: str, file: PathLike | None
+) -> Any:
     """Chart eigenvalues, a region and sampling points."""
     figure, axes = _figure()
     if len(outline):
         axes.fill(outline.real, outline.imag, facecolor="#eef3fa", edgecolor="#6b86ab", label="region")
-    for marks, style, colour, label in (points, "x", "C3", "sampling points"), (outside, ".", "0.6", "outside"), (values, "o", "C0", "eigenvalues"):
+    for marks, style, colour, label in (
+        (points, "x", "C3", "sampling points"),
+        (outside, ".", "0.6", "outside"),
+        (values, "o", "C0", "eigenvalues"),
+    ):
         if len(marks):
             axes.plot(marks.real, marks.imag, style, color=colour, markersize=5, label=label)
     axes.set(xlabel=f"Re z{unit}", ylabel=f"Im z{unit}")
@@ -51,7 +57,9 @@ def plane(values: Array, outside: Array, outline: Array, points: Array, unit: st
     return _finished(figure, file, "eigenvalues")
 
 
-def convergence(history: Sequence[tuple[str, int, float]], solves: int, errors: Array, file: PathLike | None) -> Any:
+def convergence(
+    history: Sequence[tuple[str, int, float]], solves: int, errors: Array, file: PathLike | None
+) -> Any:
     """Chart each round against the solves spent so far."""
     figure, axes = _figure()
     final = [("refining", solves, float(errors.max()))] if len(errors) else []
@@ -102,11 +110,16 @@ def sweep(name: str, values: Array, frequencies: Array, loss_factors: Array, fil
     return _finished(figure, file, "sweep")
 
 
-def fit(frequencies: Array, moduli: Array, fine: Array, fitted: Array, misfits: Array, file: PathLike | None) -> Any:
+def fit(
+    frequencies: Array, moduli: Array, fine: Array, fitted: Array, misfits: Array, file: PathLike | None
+) -> Any:
     """Chart a table and the law fitted to it."""
     figure, (storage, loss, misfit) = _figure(3)
     figure.set_size_inches(7.5, 6.5)
-    for where, values, style, label in (fine, fitted, "-", "Prony series"), (frequencies, moduli, "o", "table"):
+    for where, values, style, label in (
+        (fine, fitted, "-", "Prony series"),
+        (frequencies, moduli, "o", "table"),
+    ):
         storage.loglog(where, values.real / 1e6, style, label=label)
         loss.plot(where, values.imag / values.real, style)
     misfit.plot(frequencies, 100 * misfits, "o", color="C1")

@@ -14,7 +14,9 @@ def in_notebook() -> bool:
 
 def has_screen() -> bool:
     """Whether a window can be opened. Batch jobs under MPI must never wait for one."""
-    batch = any(int(os.environ.get(name, 1)) > 1 for name in ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_NTASKS"))
+    batch = any(
+        int(os.environ.get(name, 1)) > 1 for name in ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_NTASKS")
+    )
     if batch or os.environ.get("PYVISTA_OFF_SCREEN", "").lower() == "true":
         return False
     return sys.platform != "linux" or bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))

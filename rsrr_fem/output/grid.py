@@ -44,4 +44,6 @@ class Grid:
 
         count, width = self.cells.shape
         types = np.full(count, VTK_TYPES[self.shape].get(width, VTK_TYPES[self.shape][0]), np.uint8)
-        return pyvista.UnstructuredGrid(np.column_stack([np.full(count, width), self.cells]).ravel(), types, self.points)
+        return pyvista.UnstructuredGrid(
+            np.column_stack([np.full(count, width), self.cells]).ravel(), types, self.points
+        )

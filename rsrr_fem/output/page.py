@@ -25,9 +25,19 @@ def html(surface: Surface, title: str) -> str:
     lines = body.n_lines > 0
     modes = []
     for caption, motion, values in zip(surface.captions, surface.motions, surface.values, strict=True):
-        shown = motion / abs(motion).max() if motion.any() and lines else np.pad(values[:, :3], ((0, 0), (0, max(0, 3 - values.shape[1]))))
+        shown = (
+            motion / abs(motion).max()
+            if motion.any() and lines
+            else np.pad(values[:, :3], ((0, 0), (0, max(0, 3 - values.shape[1]))))
+        )
         swing = float(abs(motion).max() / (abs(shown).max() or 1) / body.length)
-        modes.append({"caption": caption, "swing": swing, "values": _packed(np.round(32767 * np.hstack([shown.real, shown.imag])), "<i2")})
+        modes.append(
+            {
+                "caption": caption,
+                "swing": swing,
+                "values": _packed(np.round(32767 * np.hstack([shown.real, shown.imag])), "<i2"),
+            }
+        )
     scene = {
         "points": _packed((body.points - np.array(body.center)) / body.length, "<f4"),
         "cells": _packed(body.lines.reshape(-1, 3)[:, 1:] if lines else body.regular_faces, "<u4"),

@@ -22,12 +22,23 @@ class _Stage:
         import pyvista
 
         self._surface, self._font = surface, max(9, size[0] // 75)
-        self.plotter = plotter = pyvista.Plotter(off_screen=not on_screen, notebook=False, window_size=list(size))
+        self.plotter = plotter = pyvista.Plotter(
+            off_screen=not on_screen, notebook=False, window_size=list(size)
+        )
         plotter.set_background("white")
         self._moving = surface.body.copy()
         self._moving.point_data["value"] = surface.frame(0)[1]
         colour_map, limits = surface.colours
-        plotter.add_mesh(self._moving, cmap=colour_map, clim=limits, show_scalar_bar=False, line_width=4, lighting=not surface.flat, ambient=0.25, diffuse=0.8)
+        plotter.add_mesh(
+            self._moving,
+            cmap=colour_map,
+            clim=limits,
+            show_scalar_bar=False,
+            line_width=4,
+            lighting=not surface.flat,
+            ambient=0.25,
+            diffuse=0.8,
+        )
         if any(motion.any() for motion in surface.motions):
             plotter.add_mesh(surface.body, color="#8a93a0", opacity=0.15, line_width=2)
         self._aim(size[0] / size[1])
@@ -50,7 +61,9 @@ class _Stage:
 
     def pose(self, mode: int, angle: float = 0.0) -> None:
         self._moving.points, self._moving.point_data["value"] = self._surface.frame(mode, angle)
-        self.plotter.add_text(self._surface.captions[mode], font_size=self._font, color="black", name="caption")
+        self.plotter.add_text(
+            self._surface.captions[mode], font_size=self._font, color="black", name="caption"
+        )
 
     def image(self, mode: int, angle: float = 0.0) -> Any:
         from PIL import Image

@@ -27,13 +27,19 @@ def aligning_phase(shape: Array) -> complex:
     peak = values[np.argmax(sizes > 0.9871 * sizes.max())]
     square = values @ values
     # A travelling wave is equally real at every phase.
-    phase = np.sqrt(square.conjugate() / abs(square)) if abs(square) > 1e-2 * (sizes @ sizes) else abs(peak) / peak
+    phase = (
+        np.sqrt(square.conjugate() / abs(square))
+        if abs(square) > 1e-2 * (sizes @ sizes)
+        else abs(peak) / peak
+    )
     return complex(phase if (phase * peak).real >= 0 else -phase)
 
 
 def outer_surface(data: Any, subdivisions: int) -> Any:
     """Return a PyVista grid's surface as triangles or lines. Subdividing follows curved cells."""
-    return data.extract_surface(pass_pointid=False, pass_cellid=False, nonlinear_subdivision=subdivisions, algorithm="dataset_surface").triangulate(pass_lines=True)
+    return data.extract_surface(
+        pass_pointid=False, pass_cellid=False, nonlinear_subdivision=subdivisions, algorithm="dataset_surface"
+    ).triangulate(pass_lines=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,20 +70,32 @@ class Surface:
             data.point_data[str(index)] = (aligning_phase(shape) * shape).view(float)
         finest = 3 if len(grid.cells) < 1500 else 2 if len(grid.cells) * len(shapes) < 100_000 else 1
         body = outer_surface(data, finest if grid.curved else 1)
-        fields = [np.ascontiguousarray(body.point_data[str(index)], float).view(complex) for index in range(len(shapes))]
+        fields = [
+            np.ascontiguousarray(body.point_data[str(index)], float).view(complex)
+            for index in range(len(shapes))
+        ]
         body.clear_data()
         values = [field / (np.linalg.norm(field, axis=1).max() or 1.0) for field in fields]
         direction = np.eye(3) if deforms else np.zeros((values[0].shape[1], 3))
         if grid.shape == "interval":  # A line is drawn as a graph.
             direction[0, 1] = 2.5
         motions = [_SWING * body.length * field @ direction for field in values]
-        return cls(body, motions, values, captions, values[0].shape[1] == 1, not deforms and not np.ptp(grid.points[:, 2]))
+        return cls(
+            body,
+            motions,
+            values,
+            captions,
+            values[0].shape[1] == 1,
+            not deforms and not np.ptp(grid.points[:, 2]),
+        )
 
     def frame(self, mode: int, angle: float = 0.0) -> tuple[Array, Array]:
         """Return the points and their colour values at an angle of a mode's cycle."""
         turn = np.exp(1j * angle)
         now = (turn * self.values[mode]).real
-        return self.body.points + (turn * self.motions[mode]).real, now[:, 0] if self.signed else np.linalg.norm(now, axis=1)
+        return self.body.points + (turn * self.motions[mode]).real, now[
+            :, 0
+        ] if self.signed else np.linalg.norm(now, axis=1)
 
     @property
     def colours(self) -> tuple[str, tuple[float, float]]:
@@ -90,4 +108,6 @@ class Surface:
         if self.flat:
             return np.array([0.0, 0, 1]), np.array([0.0, 1, 0])
         extent = np.ptp(self.body.points, axis=0)
-        return np.array([1.0, -0.5, 0.65] if extent[1] > 2 * extent[0] else [0.5, -1.0, 0.65]), np.array([0.0, 0, 1])
+        return np.array([1.0, -0.5, 0.65] if extent[1] > 2 * extent[0] else [0.5, -1.0, 0.65]), np.array(
+            [0.0, 0, 1]
+        )

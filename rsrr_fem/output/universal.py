@@ -25,13 +25,49 @@ def write(path: PathLike, grid: Grid, eigenvalues: Array, shapes: Array, modal_m
     faces = np.asarray(surface.point_data["number"])[surface.regular_faces]
     common = {"fe_descriptor": _TRIANGLE, "phys_table": 1, "mat_table": 1, "color": 7, "num_nodes": 3}
     sets = [
-        {"type": 164, "units_code": 1, "units_description": "SI", "temp_mode": 2, "length": 1.0, "force": 1.0, "temp": 1.0, "temp_offset": 273.15},
-        {"type": 2411, "node_nums": numbers, "def_cs": zeros, "disp_cs": zeros, "color": zeros, **dict(zip("xyz", grid.points.T, strict=True))},
-        {"type": 2412, _TRIANGLE: [{**common, "element_nums": index + 1, "nodes_nums": face} for index, face in enumerate(faces)]},
+        {
+            "type": 164,
+            "units_code": 1,
+            "units_description": "SI",
+            "temp_mode": 2,
+            "length": 1.0,
+            "force": 1.0,
+            "temp": 1.0,
+            "temp_offset": 273.15,
+        },
+        {
+            "type": 2411,
+            "node_nums": numbers,
+            "def_cs": zeros,
+            "disp_cs": zeros,
+            "color": zeros,
+            **dict(zip("xyz", grid.points.T, strict=True)),
+        },
+        {
+            "type": 2412,
+            _TRIANGLE: [
+                {**common, "element_nums": index + 1, "nodes_nums": face} for index, face in enumerate(faces)
+            ],
+        },
     ]
-    for index, (s, shape, mass) in enumerate(zip(2j * np.pi * eigenvalues, shapes, modal_masses, strict=True)):
-        mode = {"type": 55, "model_type": 1, "analysis_type": 3, "data_ch": 2, "spec_data_type": 8, "load_case": 1, "mode_n": index + 1}
-        values = {"eig": s, "modal_a": 2j * s.imag * mass, "modal_b": -2j * s.imag * mass * s, "node_nums": numbers}
+    for index, (s, shape, mass) in enumerate(
+        zip(2j * np.pi * eigenvalues, shapes, modal_masses, strict=True)
+    ):
+        mode = {
+            "type": 55,
+            "model_type": 1,
+            "analysis_type": 3,
+            "data_ch": 2,
+            "spec_data_type": 8,
+            "load_case": 1,
+            "mode_n": index + 1,
+        }
+        values = {
+            "eig": s,
+            "modal_a": 2j * s.imag * mass,
+            "modal_b": -2j * s.imag * mass * s,
+            "node_nums": numbers,
+        }
         sets.append(mode | values | dict(zip(("r1", "r2", "r3"), shape.T, strict=True)))
     with whole(path, ".uff", ".unv") as draft:
         pyuff.UFF(str(draft)).write_sets(sets, mode="add")

@@ -23,7 +23,12 @@ def _name(field: str, mode: int, part: str) -> str:
 
 def _checksum(grid: Grid, fields: dict[str, Array], facts: Any) -> int:
     total = zlib.crc32(json.dumps(facts, sort_keys=True).encode())
-    for array, kind in (grid.points, "<f8"), (grid.cells, "<i8"), (grid.regions, "<i4"), *((values, "<c16") for values in fields.values()):
+    for array, kind in (
+        (grid.points, "<f8"),
+        (grid.cells, "<i8"),
+        (grid.regions, "<i4"),
+        *((values, "<c16") for values in fields.values()),
+    ):
         total = zlib.crc32(np.ascontiguousarray(array, kind).data, total) if array.size else total
     return total
 
@@ -60,7 +65,13 @@ def write(path: PathLike, grid: Grid, fields: dict[str, Array], facts: dict[str,
                     data.point_data[_name(field, mode, part)] = np.ascontiguousarray(getattr(shape, part))
         encoded = _encoded(facts)
         widths = {field: values.shape[2] for field, values in fields.items()}
-        header = {"format": FORMAT, "shape": grid.shape, "fields": widths, "facts": encoded, "checksum": _checksum(grid, fields, encoded)}
+        header = {
+            "format": FORMAT,
+            "shape": grid.shape,
+            "fields": widths,
+            "facts": encoded,
+            "checksum": _checksum(grid, fields, encoded),
+        }
         data.field_data[_HEADER] = np.frombuffer(json.dumps(header).encode(), np.uint8)
         for part in _PARTS if len(facts["eigenvalues"]) else ():
             data.field_data[f"eigenvalues_{part}"] = np.ascontiguousarray(getattr(facts["eigenvalues"], part))
@@ -100,13 +111,25 @@ def read(path: PathLike) -> tuple[Grid, dict[str, Array], dict[str, Any]]:
     try:
         header = json.loads(np.asarray(data.field_data[_HEADER]).tobytes())
         if header["format"] > FORMAT:
-            raise Error(f"{file} has the newer format {header['format']}, and this rsrr-fem reads up to {FORMAT}. Upgrade it.")
+            raise Error(
+                f"{file} has the newer format {header['format']}, and this rsrr-fem reads up to {FORMAT}. Upgrade it."
+            )
         facts = _decoded(header["facts"])
-        grid = Grid(np.array(data.points), np.array(data.cell_connectivity).reshape(data.n_cells, -1), header["shape"], np.array(data.cell_data["material"]))
-        fields = {field: np.empty((len(facts["eigenvalues"]), data.n_points, width), complex) for field, width in header["fields"].items()}
+        grid = Grid(
+            np.array(data.points),
+            np.array(data.cell_connectivity).reshape(data.n_cells, -1),
+            header["shape"],
+            np.array(data.cell_data["material"]),
+        )
+        fields = {
+            field: np.empty((len(facts["eigenvalues"]), data.n_points, width), complex)
+            for field, width in header["fields"].items()
+        }
         for field, values in fields.items():
             for mode, shape in enumerate(values):
-                shape.real, shape.imag = (np.reshape(data.point_data[_name(field, mode, part)], shape.shape) for part in _PARTS)
+                shape.real, shape.imag = (
+                    np.reshape(data.point_data[_name(field, mode, part)], shape.shape) for part in _PARTS
+                )
         intact = header["checksum"] == _checksum(grid, fields, header["facts"])
     except (ValueError, KeyError, TypeError) as cause:
         raise damaged from cause

@@ -100,7 +100,11 @@ class CellSearch:
         """Return how many fresh probes to take, so that they outnumber the largest cluster by three."""
         values = values_of([pair for pair, _ in self._ritz.genuine])
         largest = (abs(values[:, None] - values) < 1e-3 * self._cell.size).sum(axis=1).max(initial=0)
-        return 0 if largest + 3 <= self._probe_count or self._space.complete else min(self._probe_count, 4 * _PROBES)
+        return (
+            0
+            if largest + 3 <= self._probe_count or self._space.complete
+            else min(self._probe_count, 4 * _PROBES)
+        )
 
     def _sample(self, probes: Probes, allowed: float, thorough: bool = False) -> None:
         """Grow the subspace until the probes leave less than ``allowed`` over."""
@@ -111,7 +115,11 @@ class CellSearch:
             leftover = probes.sample(self._resolvent, allowed, self._ritz.values if thorough else None)
             largest = max(largest, leftover)
             work.history.append(("sampling", work.solves, leftover))
-            done = 0.65 if thorough else 0.6 - 0.5 * math.log(max(leftover / allowed, 1)) / math.log(2 * largest / allowed)
+            done = (
+                0.65
+                if thorough
+                else 0.6 - 0.5 * math.log(max(leftover / allowed, 1)) / math.log(2 * largest / allowed)
+            )
             self._task.progress.report(done, f"sampling, {space.size} vectors")
             if leftover <= allowed:
                 return
@@ -123,7 +131,9 @@ class CellSearch:
         """Record a round. When two rounds gain less than a digit, factorise again instead."""
         task, cell = self._task, self._cell
         lag, worst = max(lagging, key=lambda entry: entry[0])
-        task.work.history.append(("refining", task.work.solves, float(worst.truncation / task.region.scale(np.array(worst.value)))))
+        task.work.history.append(
+            ("refining", task.work.solves, float(worst.truncation / task.region.scale(np.array(worst.value))))
+        )
         task.progress.report(0.95 - 0.25 / (turn + 1), f"refining {len(lagging)} eigenvalues")
         self._lags = [*self._lags, lag] if worst.vector < 0.03 or turn > 8 else []
         if len(self._lags) >= 3 and lag > 0.1 * self._lags[-3]:

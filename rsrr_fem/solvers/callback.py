@@ -53,7 +53,9 @@ def _interpolated(assembler: Assembler, cell: Cell, task: Task) -> System | None
     cell = replace(cell, margin=fit.margin)
     terms = balance(fit.matrices, fit.functions, cell)
     approximation = approximation_of(assembler.problem.preconditioner, terms.layout)
-    return System(terms, fit.functions, cell, approximation, assembler if terms.matrix_free else None, rounded=True)
+    return System(
+        terms, fit.functions, cell, approximation, assembler if terms.matrix_free else None, fit.noise
+    )
 
 
 def _checked(assembler: Assembler, system: System, found: Found, task: Task) -> tuple[Found, Array]:
@@ -63,7 +65,10 @@ def _checked(assembler: Assembler, system: System, found: Found, task: Task) -> 
         The pairs, and for each whether the interpolant is what keeps it from ``tol``.
     """
     layout, values, region = system.terms.layout, found.values, task.region
-    wanted = np.flatnonzero((region.depth(values) >= -10 * np.nan_to_num(found.errors) - 1e-6 * region.size) & system.cell.concerns(values))
+    wanted = np.flatnonzero(
+        (region.depth(values) >= -10 * np.nan_to_num(found.errors) - 1e-6 * region.size)
+        & system.cell.concerns(values)
+    )
     groups = [wanted[group] for group in clusters(values[wanted], 1e-13 * region.scale(values[wanted]))]
     residuals, shifts = found.residuals.copy(), np.zeros(len(values))
     plain = Terms.plain(system.terms.matrices)
@@ -73,7 +78,9 @@ def _checked(assembler: Assembler, system: System, found: Found, task: Task) -> 
         residual = matrix.apply(vectors)
         residuals[group] = layout.norms(residual)
         defect = residual - plain.combine(system.at(values[group[:1]])[:, 0], vectors)
-        shifts[group] = np.linalg.norm(layout.sum(found.left[:, group].T @ defect), 2) ** (1 / found.orders[group])
+        shifts[group] = np.linalg.norm(layout.sum(found.left[:, group].T @ defect), 2) ** (
+            1 / found.orders[group]
+        )
     misses = shifts > np.maximum(task.tol * region.scale(values) - found.errors, 3 * found.errors)
     return replace(found, errors=found.errors + shifts, residuals=residuals), misses
 
@@ -94,7 +101,10 @@ def _repaired(assembler: Assembler, cell: Cell, found: Found, misses: Array, tas
         again = _checked(assembler, system, search(system, local).found, local)[0]
         again = again[np.flatnonzero(box.depth(again.values) >= 0)]
         if len(again.values) != len(group):
-            return Outcome(found, f"The true T does not bear out the eigenvalues near z = {centre:.6g}. Try a smaller region.")
+            return Outcome(
+                found,
+                f"The true T does not bear out the eigenvalues near z = {centre:.6g}. Try a smaller region.",
+            )
         if again.errors.max() < found.errors[group].max():
             parts.append(again)
             replaced[group] = True

@@ -47,12 +47,16 @@ def claim(folder: Path, layout: Layout, region: Region, settings: str, marks: Ar
         try:
             found = json.loads(index.read_text())
             if found["format"] > FORMAT:
-                raise Error(f"The checkpoint {folder} has the newer format {found['format']}. Upgrade rsrr-fem.")
+                raise Error(
+                    f"The checkpoint {folder} has the newer format {found['format']}. Upgrade rsrr-fem."
+                )
             stored = np.array(found["fingerprint"], float).view(complex)
         except (ValueError, KeyError, TypeError) as cause:
-            raise Error(f"The checkpoint file {index} is damaged. Delete its folder to start afresh.") from cause
+            raise Error(
+                f"The checkpoint file {index} is damaged. Delete its folder to start afresh."
+            ) from cause
         differs = [name for name in ("unknowns", "region", "settings") if found.get(name) != mine[name]]
-        if stored.shape != marks.shape or (abs(stored - marks).T > 1e-10 * abs(marks).max(axis=1)).any():
+        if stored.shape != marks.shape or (1e-10 * abs(marks).max(axis=1) < abs(stored - marks).T).any():
             differs.append("matrices or functions")
         if differs:
             raise Error(

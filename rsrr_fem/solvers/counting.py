@@ -34,8 +34,12 @@ def winding(problem: Problem, task: Task, known: Array) -> int:
     system = System.of(problem, task.region) if isinstance(problem, SplitProblem) else None
     with _log_determinant(problem, system, task) as log_determinant:
         for pad, share in _ATTEMPTS:
-            polygon = task.region.outline(min(pad * task.region.size, system.cell.margin if system else math.inf))
-            graded = on_root(problem.comm, lambda: graded_marks(system.functions, polygon) if system else np.empty(0))  # noqa: B023
+            polygon = task.region.outline(
+                min(pad * task.region.size, system.cell.margin if system else math.inf)
+            )
+            graded = on_root(
+                problem.comm, lambda: graded_marks(system.functions, polygon) if system else np.empty(0)
+            )  # noqa: B023
             try:
                 number = _follow(polygon, initial_marks(graded), log_determinant, share, known)
             except SingularError:
@@ -48,7 +52,9 @@ def winding(problem: Problem, task: Task, known: Array) -> int:
     )
 
 
-def _follow(polygon: Polygon, marks: list[float], log_determinant: LogDeterminant, share: float, known: Array) -> int | None:
+def _follow(
+    polygon: Polygon, marks: list[float], log_determinant: LogDeterminant, share: float, known: Array
+) -> int | None:
     def sample(z: complex, step: complex) -> Sample:
         other = z + step * max(share, 8 * EPS * abs(z) / abs(step))
         here = log_determinant(z)
@@ -57,7 +63,11 @@ def _follow(polygon: Polygon, marks: list[float], log_determinant: LogDeterminan
 
     points = polygon.at(np.array(marks))
     tangents = polygon.at(np.array(marks) + 1e-9) - points
-    steps = tangents / abs(tangents) * abs(np.roll(points, -1) - points) if tangents.all() else np.roll(points, -1) - points
+    steps = (
+        tangents / abs(tangents) * abs(np.roll(points, -1) - points)
+        if tangents.all()
+        else np.roll(points, -1) - points
+    )
     samples = {t: sample(z, step) for t, z, step in zip(marks, points, steps, strict=True)}
     return winding_number(polygon, sample, samples, known, _MOST_SAMPLES)
 
@@ -73,7 +83,9 @@ def _log_determinant(problem: Problem, system: System | None, task: Task) -> Ite
         return
     assert isinstance(problem, CallbackProblem)
     assembler = Assembler(problem, task.work)
-    scaled = Terms.balanced([assembler(task.region.outline().centre * (1 + 1e-6) + 1e-6 * task.region.size)], np.ones(1))
+    scaled = Terms.balanced(
+        [assembler(task.region.outline().centre * (1 + 1e-6) + 1e-6 * task.region.size)], np.ones(1)
+    )
 
     def of_callback(z: complex) -> complex:
         matrix = assembler(z)

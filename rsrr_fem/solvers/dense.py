@@ -37,7 +37,11 @@ def all_pairs(problem: SmallProblem, polygon: Polygon) -> list[Pair]:
         pairs, missing = _attempt(problem, cell.contour)
         if missing == 0:
             done[cell] = pairs
-        elif len(cell.name) < _MOST_CUTS and len(done) < _MOST_CELLS and cell.size > 1e-11 * abs(cell.core.centre):
+        elif (
+            len(cell.name) < _MOST_CUTS
+            and len(done) < _MOST_CELLS
+            and cell.size > 1e-11 * abs(cell.core.centre)
+        ):
             pending += cell.halves()
         else:
             raise UnresolvedError(
@@ -51,8 +55,15 @@ def all_pairs(problem: SmallProblem, polygon: Polygon) -> list[Pair]:
 
 def _merged(done: dict[Cell, list[Pair]]) -> list[Pair]:
     found = list(done.values())
-    keep = without_repeats(list(done), [values_of(pairs) for pairs in found], [field(pairs, "error") for pairs in found])
-    return [pair for pairs, kept in zip(found, keep, strict=True) for pair, wanted in zip(pairs, kept, strict=True) if wanted]
+    keep = without_repeats(
+        list(done), [values_of(pairs) for pairs in found], [field(pairs, "error") for pairs in found]
+    )
+    return [
+        pair
+        for pairs, kept in zip(found, keep, strict=True)
+        for pair, wanted in zip(pairs, kept, strict=True)
+        if wanted
+    ]
 
 
 def _attempt(problem: SmallProblem, polygon: Polygon) -> tuple[list[Pair], int | None]:
@@ -87,7 +98,9 @@ def _ss_full(problem: SmallProblem, polygon: Polygon) -> tuple[Array, Array, dic
             moment += weight * zeta**power * inverse
     if not np.isfinite(mass):
         return np.empty(0, complex), np.empty((problem.size, 0), complex), {}
-    values, mixing, _ = pencil(moments, lambda sizes: min(above(1e-11)(sizes), int((sizes > 1e-13 * mass).sum())))
+    values, mixing, _ = pencil(
+        moments, lambda sizes: min(above(1e-11)(sizes), int((sizes > 1e-13 * mass).sum()))
+    )
     return polygon.centre + radius * values, np.hstack(list(moments[:depth])) @ mixing, samples
 
 

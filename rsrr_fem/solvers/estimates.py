@@ -13,7 +13,6 @@ from .resolvent import Resolvent
 from .subspace import Subspace
 
 
-
 class Estimate(NamedTuple):
     """What is known of a Ritz value's error, in the units of z.
 
@@ -30,7 +29,9 @@ class Estimate(NamedTuple):
     vector: float
 
 
-def estimate(space: Subspace, resolvent: Resolvent, contour: Polygon, pairs: list[Pair]) -> tuple[list[Estimate], list[Array]]:
+def estimate(
+    space: Subspace, resolvent: Resolvent, contour: Polygon, pairs: list[Pair]
+) -> tuple[list[Estimate], list[Array]]:
     """Estimate the errors of Ritz pairs (θ, v, w). Collective.
 
     The eigenvalue lies at θ + wᵀ T(θ) T⁺ T(θ) v / wᵀ T′ v to second order, where T⁺ inverts T(θ)
@@ -51,7 +52,7 @@ def estimate(space: Subspace, resolvent: Resolvent, contour: Polygon, pairs: lis
     typical, worst = terms.rounding(np.maximum(abs(coefficients), abs(values * slopes) / 2), left, right)
     # wᵀ T v should be zero. What is more than its own rounding is an error of the projected problem.
     seen = abs(layout.dots(left, residual)) - 5 * typical
-    noise = np.maximum(worst / 4 if space.system.rounded else typical, seen)
+    noise = np.maximum(worst * space.system.noise / (8 * EPS) if space.system.noise else typical, seen)
     rounding = (gains * noise) ** (1 / orders) + field(pairs, "error") + EPS * abs(values)
     if space.complete:
         return list(map(Estimate, values, 0 * rounding, rounding, 0 * rounding)), []
@@ -72,5 +73,7 @@ def estimate(space: Subspace, resolvent: Resolvent, contour: Polygon, pairs: lis
     product = lengths[0] * (1.0 if terms.matrix_free and not terms.symmetric else lengths[-1])
     distances = np.maximum(abs(values - resolvent.point), 0.1 * contour.size)
     safety = np.clip(1 + distances / np.maximum(contour.depth(values), EPS * contour.size), 4, 30)
-    truncation = np.maximum((safety * gains * abs(second_order)) ** (1 / orders), safety / 4 * product * distances)
+    truncation = np.maximum(
+        (safety * gains * abs(second_order)) ** (1 / orders), safety / 4 * product * distances
+    )
     return list(map(Estimate, values, truncation, rounding, lengths[0])), corrections

@@ -44,7 +44,13 @@ class Found:
 
     @classmethod
     def measured(
-        cls, system: System, values: Array, errors: Array, right: Array, left: Array | None = None, orders: Array | None = None
+        cls,
+        system: System,
+        values: Array,
+        errors: Array,
+        right: Array,
+        left: Array | None = None,
+        orders: Array | None = None,
     ) -> Found:
         """Unscale vectors of the balanced problem in place, and measure the residuals. Collective."""
         terms, residuals = system.terms, np.empty(len(values))
@@ -62,7 +68,9 @@ class Found:
         filled = [part for part in parts if len(part.values)]
         if len(filled) <= 1:
             return (filled or parts)[0]
-        return cls(*(np.concatenate([getattr(part, f.name) for part in filled], axis=-1) for f in fields(cls)))
+        return cls(
+            *(np.concatenate([getattr(part, f.name) for part in filled], axis=-1) for f in fields(cls))
+        )
 
     @classmethod
     def merged(cls, cells: dict[Cell, Found], layout: Layout) -> Found:
@@ -70,7 +78,9 @@ class Found:
         if not cells:
             return cls.nothing(layout)
         parts = list(cells.values())
-        keep = without_repeats(list(cells), [part.values for part in parts], [np.nan_to_num(part.errors) for part in parts])
+        keep = without_repeats(
+            list(cells), [part.values for part in parts], [np.nan_to_num(part.errors) for part in parts]
+        )
         return cls.joined([part[np.flatnonzero(kept)] for part, kept in zip(parts, keep, strict=True)])
 
     def __getitem__(self, chosen: Array) -> Found:

@@ -16,9 +16,14 @@ def above(share: float) -> RankRule:
 
 
 def largest_gap(values: Array) -> int:
-    """The paper's rule: cut at the largest ratio of neighbours if it reaches 1000, else at 1e-14."""
+    """Cut at the largest ratio of neighbours, as the paper does, if it reaches 1000.
+
+    Eigenvalues just outside may lie below that gap. Unless it is all noise, the cut is at the noise.
+    """
     ratios = values[:-1] / np.maximum(values[1:], 1e-16 * values[0])
-    return int(ratios.argmax()) + 1 if ratios.max(initial=0) >= 1e3 else above(1e-14)(values)
+    if ratios.max(initial=0) >= 1e3 and values[ratios.argmax() + 1] < 1e-11 * values[0]:
+        return int(ratios.argmax()) + 1
+    return above(1e-13)(values)
 
 
 def pencil(moments: Array, rank: RankRule) -> tuple[Array, Array, Array]:
@@ -29,7 +34,9 @@ def pencil(moments: Array, rank: RankRule) -> tuple[Array, Array, Array]:
         [M_0 … M_{K−1}]; and the singular values of H.
     """
     depth = len(moments) // 2
-    hankel, shifted = (np.block([[moments[i + j + k] for j in range(depth)] for i in range(depth)]) for k in (0, 1))
+    hankel, shifted = (
+        np.block([[moments[i + j + k] for j in range(depth)] for i in range(depth)]) for k in (0, 1)
+    )
     try:
         left, values, right = la.svd(hankel, full_matrices=False)
     except la.LinAlgError:

@@ -73,7 +73,11 @@ class _Linearised:
         dual = np.linalg.pinv(self._slope @ self._mixing).T
         for group in clusters(self.steps, reach):
             whole = len(group) == len(self.steps)
-            right, left = (self._right, self._left) if whole else (self._right @ self._mixing[:, group], self._left @ dual[:, group])
+            right, left = (
+                (self._right, self._left)
+                if whole
+                else (self._right @ self._mixing[:, group], self._left @ dual[:, group])
+            )
             yield self.steps[group], np.linalg.qr(right)[0], np.linalg.qr(left)[0]
 
     def semisimple(self, blur: float) -> bool:
@@ -81,7 +85,9 @@ class _Linearised:
         if self.length > max(blur, 10 * self.noise) and not np.linalg.cond(self._mixing) < 1e5:
             return False
         problem, products = self._problem, abs(self._left).T @ abs(self._derived)
-        nearby = np.tensordot(problem.slopes(self._z + 30 * max(self.length, problem.step(self._z))), self._forms, 1)
+        nearby = np.tensordot(
+            problem.slopes(self._z + 30 * max(self.length, problem.step(self._z))), self._forms, 1
+        )
         least = np.linalg.svd(self._slope, compute_uv=False)[-1]
         return bool(least > max(1e-6 * products.max(), abs(nearby - self._slope).max()))
 
@@ -91,7 +97,9 @@ class _Linearised:
             left, width = right if self._problem.symmetric else left, len(steps)
             slope = (left.T @ self._derived) @ (self._right.conj().T @ right)
             if self._problem.symmetric:  # Takagi's factorisation, which keeps Y = X.
-                sizes, parts = np.linalg.eigh(np.block([[slope.real, -slope.imag], [-slope.imag, -slope.real]]))
+                sizes, parts = np.linalg.eigh(
+                    np.block([[slope.real, -slope.imag], [-slope.imag, -slope.real]])
+                )
                 sizes = sizes[width:]
                 left = right = right @ (parts[:width, width:] + 1j * parts[width:, width:])
             else:
@@ -102,7 +110,9 @@ class _Linearised:
                 yield Pair(value, x, y, float(self._rounding / size + spread + remainder), 1 / size)
 
 
-def _newton(problem: SmallProblem, value: complex, right: Array, left: Array | None, size: float) -> Iterator[Pair]:
+def _newton(
+    problem: SmallProblem, value: complex, right: Array, left: Array | None, size: float
+) -> Iterator[Pair]:
     """Two-sided block inverse iteration, with F linearised on the block. The block may split."""
     start, last = value, 0.0
     for _ in range(_MOST_STEPS):

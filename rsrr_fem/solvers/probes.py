@@ -12,7 +12,7 @@ The leftovers are also what the subspace lacks most, so the check does the sampl
 
 import numpy as np
 
-from ..arrays import GOLDEN, Array, times
+from ..arrays import GOLDEN, Array
 from ..linalg.agreement import on_root
 from ..nep.functions import graded_marks, table
 from ..nep.polygon import Polygon
@@ -42,7 +42,9 @@ def probe_weights(space: Subspace, resolvent: Resolvent, contour: Polygon) -> tu
         if change == 0:
             continue
         sums = terms.row_sums[index]
-        bound = np.linalg.norm(terms.left * terms.matrices[index].magnitudes().apply(terms.right * abs(smooth)), axis=1)
+        bound = np.linalg.norm(
+            terms.left * terms.matrices[index].magnitudes().apply(terms.right * abs(smooth)), axis=1
+        )
         actual = np.linalg.norm(terms.apply(index, smooth), axis=1)
         ratio = np.divide(actual, bound, out=np.ones_like(bound), where=bound > 0)[:, None]
         # A term on a few rows, such as a dashpot, can make a mode of its own. It gets no discount.
@@ -56,7 +58,9 @@ def probe_weights(space: Subspace, resolvent: Resolvent, contour: Polygon) -> tu
 class Probes:
     """A block of random loads, tested along a contour. Collective."""
 
-    def __init__(self, space: Subspace, contour: Polygon, weights: tuple[Array, Array], count: int, *seed: int) -> None:
+    def __init__(
+        self, space: Subspace, contour: Polygon, weights: tuple[Array, Array], count: int, *seed: int
+    ) -> None:
         self._space, self._contour, self._norm, self.count = space, contour, weights[1], count
         self._generator = np.random.default_rng(seed)
         self._loads = weights[0] * space.basis.layout.random(count, *seed)
@@ -76,9 +80,7 @@ class Probes:
         fresh = space.basis.project(self._loads, first=len(self._projected))
         self._projected = np.vstack([self._projected, fresh])
         shares, coordinates = on_root(terms.layout.comm, lambda: self._mix(near))
-        residual = self._loads * shares
-        for index, answer in enumerate(space.basis.expand_each(coordinates)):
-            residual -= terms.apply(index, answer)
+        residual = terms.residual(self._loads * shares, space.basis.expand_each(coordinates))
         leftovers = space.remainder(resolvent.solve(residual))
         size = float(np.sqrt(np.mean(terms.layout.norms(self._norm * leftovers) ** 2)))
         if size > allowed:

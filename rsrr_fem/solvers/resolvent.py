@@ -54,7 +54,9 @@ class Resolvent:
         if self._solver is None:
             with self._task.work.timing("analysis"):
                 system = self.system
-                self._solver = factorisation(system.terms, self._task.options, system.approximation, rough=self.rough)
+                self._solver = factorisation(
+                    system.terms, self._task.options, system.approximation, rough=self.rough
+                )
         return self._solver
 
     def memory(self, coefficients: Array) -> tuple[float, float]:
@@ -97,7 +99,9 @@ class Resolvent:
         self.system, self._task = system, task
         if self._solver is None:
             return False
-        return bool((abs(system.at([self.point])[:, 0] - self.coefficients) <= abs(self.coefficients) / 3).all())
+        return bool(
+            (abs(system.at([self.point])[:, 0] - self.coefficients) <= abs(self.coefficients) / 3).all()
+        )
 
     def sharpen(self) -> None:
         """Factorise in double precision from now on."""

@@ -31,12 +31,18 @@ def respond(system: System, task: Task, points: Array, load: Array, sensors: Arr
         space.add(resolvent.solve(load))
         for turn in range(1, _MOST_ROUNDS):
             small, projected = space.small(), space.basis.project(load)
-            answers = on_root(system.comm, lambda: np.hstack([LU(small.combine(f)).solve(projected) for f in values.T]))  # noqa: B023
+            answers = on_root(
+                system.comm, lambda: np.hstack([LU(small.combine(f)).solve(projected) for f in values.T])
+            )  # noqa: B023
             latest = times(space.basis.project(sensors).conj().T, answers).T
             sizes = np.linalg.norm(latest, axis=1)
-            moves = np.array([moves[1], np.linalg.norm(latest - outputs, axis=1) / np.where(sizes > 0, sizes, 1)])
+            moves = np.array(
+                [moves[1], np.linalg.norm(latest - outputs, axis=1) / np.where(sizes > 0, sizes, 1)]
+            )
             outputs, errors = latest, moves.max(axis=0)
-            task.progress.report(np.log(errors.max() + 1e-300) / np.log(task.tol / 10), f"reducing, {space.size} vectors")
+            task.progress.report(
+                np.log(errors.max() + 1e-300) / np.log(task.tol / 10), f"reducing, {space.size} vectors"
+            )
             if errors.max() < task.tol / 10 or space.complete:
                 break
             worst = np.argsort(-moves[1])[:_WORST]
@@ -44,10 +50,12 @@ def respond(system: System, task: Task, points: Array, load: Array, sensors: Arr
                 if turn > 3 * _ROUNDS_PER_POINT:
                     resolvent.sharpen()
                 resolvent.move_near(complex(points[worst[0]]), system.cell, reach=0.1)
-            mixing = np.hstack([np.arange(len(points))[:, None] == worst, generator.standard_normal((len(points), _MIXED))])
+            mixing = np.hstack(
+                [np.arange(len(points))[:, None] == worst, generator.standard_normal((len(points), _MIXED))]
+            )
             mixing /= np.linalg.norm(answers, axis=0)[:, None]
-            residual = load * mixing.sum(axis=0) + 0j
-            for index, answer in enumerate(space.basis.expand_each(values[:, None] * answers @ mixing)):
-                residual -= terms.apply(index, answer)
+            residual = terms.residual(
+                load * mixing.sum(axis=0), space.basis.expand_each(values[:, None] * answers @ mixing)
+            )
             space.add(space.remainder(resolvent.solve(residual)), least=0.01)
     return outputs, 0 * errors if space.complete else errors

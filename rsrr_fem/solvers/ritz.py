@@ -49,7 +49,9 @@ class RitzPairs:
         """Find all the pairs of the projected problem afresh."""
         small, contour = self._space.small(), self._cell.contour
         with self._task.work.timing("projected problem"):
-            self.replace(on_root(self._space.system.comm, lambda: all_pairs(small, contour) if small.size else []))
+            self.replace(
+                on_root(self._space.system.comm, lambda: all_pairs(small, contour) if small.size else [])
+            )
         self._counted_at, self._counted = small.size, None
 
     def all_counted(self) -> bool:
@@ -76,14 +78,22 @@ class RitzPairs:
         if not self._pairs:
             return
         pairs = [_padded(pair, small.size) for pair in self._pairs]
-        moving = np.array([not (known and self._lag(known) <= 1 and known.truncation < 1e-6 * size) for known in self._estimates])
+        moving = np.array(
+            [
+                not (known and self._lag(known) <= 1 and known.truncation < 1e-6 * size)
+                for known in self._estimates
+            ]
+        )
         moving = (abs(values[:, None] - values[moving]) < 1e-3 * size).any(axis=1)
         still = [pair for pair, moves in zip(pairs, moving, strict=True) if not moves]
         guesses = values[moving], field(pairs, "right")[:, moving]
         with self._task.work.timing("projected problem"):
             moved = on_root(self._space.system.comm, lambda: refine(small, *guesses, size))
         # A spurious guess may run into a pair that stands still.
-        self.replace(still + [pair for pair in moved if abs(values[~moving] - pair.value).min(initial=size) > 1e-5 * size])
+        self.replace(
+            still
+            + [pair for pair in moved if abs(values[~moving] - pair.value).min(initial=size) > 1e-5 * size]
+        )
 
     def replace(self, pairs: list[Pair]) -> None:
         """Take new pairs, and keep the estimates of those that had met their goal and stayed put."""
@@ -112,7 +122,12 @@ class RitzPairs:
         wanted: list[Array] = []
         for span in batches(len(waiting), _widest(space)):
             with self._task.work.timing("estimating"):
-                estimates, corrections = estimate(space, resolvent, cell.contour, [_padded(self._pairs[i], space.size) for i in waiting[span]])
+                estimates, corrections = estimate(
+                    space,
+                    resolvent,
+                    cell.contour,
+                    [_padded(self._pairs[i], space.size) for i in waiting[span]],
+                )
             for index, known in zip(waiting[span], estimates, strict=True):
                 self._estimates[index] = known
             lags = np.array([self._lag(known) * self._worth_chasing(known) for known in estimates])
@@ -132,7 +147,10 @@ class RitzPairs:
     def _matters(self, known: Estimate) -> bool:
         """Whether an eigenvalue may lie in this cell of the region."""
         point = np.array([known.value])
-        return bool(self._task.region.depth(point)[0] > -known.truncation - known.rounding and self._cell.concerns(point)[0])
+        return bool(
+            self._task.region.depth(point)[0] > -known.truncation - known.rounding
+            and self._cell.concerns(point)[0]
+        )
 
     def _worth_chasing(self, known: Estimate) -> bool:
         """A pair that looks spurious gets two rounds to prove otherwise, if it is in the region."""
@@ -158,7 +176,11 @@ class RitzPairs:
             return Found.nothing(space.basis.layout)
         pairs = [_padded(pair, space.size) for pair, _ in self.genuine]
         errors = np.array([known.truncation + known.rounding for _, known in self.genuine])
-        left = space.basis.expand((field(pairs, "left") * field(pairs, "gain")).conj()).conj() if space.system.rounded else None
+        left = (
+            space.basis.expand((field(pairs, "left") * field(pairs, "gain")).conj()).conj()
+            if space.system.noise
+            else None
+        )
         right = space.basis.expand(field(pairs, "right"))
         return Found.measured(space.system, values_of(pairs), errors, right, left, field(pairs, "order"))
 

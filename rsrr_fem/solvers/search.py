@@ -85,12 +85,14 @@ def _run_wave(groups: Groups, cell: Cell | None, resolvent: Resolvent, task: Tas
     except Error as error:
         failure = error
     groups.raise_any(failure)
-    summary = mine and mine._replace(found=replace(mine.found, right=mine.found.right[:0], left=mine.found.left[:0]))
+    summary = mine and mine._replace(
+        found=replace(mine.found, right=mine.found.right[:0], left=mine.found.left[:0])
+    )
     outcomes: list[Outcome | None] = []
     for index, there in enumerate(groups.exchange(summary)):
         if there is not None:
             found = replace(there.found, right=groups.collect(mine.found.right if mine else None, index))
-            if resolvent.system.rounded:
+            if resolvent.system.noise:
                 found = replace(found, left=groups.collect(mine.found.left if mine else None, index))
             there = there._replace(found=found)
         outcomes.append(there)

@@ -67,11 +67,19 @@ def solve(
     """
     _check(problem, region)
     settings = {"seed": seed, "checkpoint": checkpoint, "groups": groups, "memory_gb": memory_gb}
-    with new_task(problem, region, tol=tol, progress=progress, petsc_options=petsc_options, **settings) as task:
+    with new_task(
+        problem, region, tol=tol, progress=progress, petsc_options=petsc_options, **settings
+    ) as task:
         return run(problem, task, method, verify)
 
 
-def count(problem: Problem, region: Region, *, progress: bool | None = None, petsc_options: Mapping[str, Any] | None = None) -> int:
+def count(
+    problem: Problem,
+    region: Region,
+    *,
+    progress: bool | None = None,
+    petsc_options: Mapping[str, Any] | None = None,
+) -> int:
     """Return the number of eigenvalues in a region, with multiplicity. Collective.
 
     This is the winding number of det T along the edge, from a hundred or more factorisations of
@@ -81,7 +89,9 @@ def count(problem: Problem, region: Region, *, progress: bool | None = None, pet
     with new_task(problem, region, progress=progress, petsc_options=petsc_options) as task:
         found = winding(problem, task, np.empty(0, complex))
     if found < 0:
-        raise Error(f"det T winds {found} times, so T has poles in the region. Choose regions that leave them out.")
+        raise Error(
+            f"det T winds {found} times, so T has poles in the region. Choose regions that leave them out."
+        )
     return found
 
 
@@ -123,7 +133,9 @@ def new_task(
 def run(problem: Problem, task: Task, method: str | Method = "adaptive", verify: bool = False) -> Spectrum:
     """Do a task. Collective."""
     if not isinstance(method, Method):
-        method = choice("method", method.lower().replace("_", "-") if isinstance(method, str) else method, BY_NAME)()
+        method = choice(
+            "method", method.lower().replace("_", "-") if isinstance(method, str) else method, BY_NAME
+        )()
     points = (task.region.outline().at(np.array([0.13, 0.61])) + task.region.outline().centre) / 2
     settings = f"seed={task.seed}, {method!r}"
     given, problem = problem, problem.algebraic()
@@ -146,7 +158,11 @@ def run(problem: Problem, task: Task, method: str | Method = "adaptive", verify:
 def concluded(problem: Problem, task: Task, spectrum: Spectrum, trouble: str, verify: bool) -> Spectrum:
     """Return a spectrum if it can be vouched for, with a warning if it misses ``tol``. Collective."""
     spectrum = problem.present(spectrum)
-    if verify and not trouble and (more := winding(problem, task, np.append(spectrum.eigenvalues, spectrum.nearby))):
+    if (
+        verify
+        and not trouble
+        and (more := winding(problem, task, np.append(spectrum.eigenvalues, spectrum.nearby)))
+    ):
         trouble = f"det T shows {len(spectrum) + more} eigenvalues, not {len(spectrum)}. Try another seed, or smaller regions."
     if trouble:
         raise IncompleteError(f"{trouble} The {len(spectrum)} found are in this error's `partial`.", spectrum)

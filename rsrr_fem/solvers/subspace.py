@@ -34,7 +34,9 @@ class Subspace:
         self.on_growth: Callable[[Array], None] | None = None
         # Without a transpose, the rows Q_newᴴ A Q need the images A Q to be kept.
         self._images: dict[int, list[Array]] = {
-            index: [] for index, matrix in enumerate(terms.matrices) if isinstance(matrix, Operator) and not terms.symmetric
+            index: []
+            for index, matrix in enumerate(terms.matrices)
+            if isinstance(matrix, Operator) and not terms.symmetric
         }
 
     def adopt(self, system: System, work: Work) -> None:
@@ -55,7 +57,9 @@ class Subspace:
     def small(self) -> SmallProblem:
         """Return T_Q(z) = Qᴴ T(z) Q."""
         system = self.system
-        return SmallProblem(self.matrices, system.functions, self._symmetric, system.cell.size, system.cell.margin)
+        return SmallProblem(
+            self.matrices, system.functions, self._symmetric, system.cell.size, system.cell.margin
+        )
 
     def remainder(self, block: Array, first: int = 0) -> Array:
         """Return the part of a block outside the span of the basis vectors from ``first`` on."""
@@ -88,7 +92,7 @@ class Subspace:
         with self._work.timing("projecting"):
             for span in batches(len(grown), max(1, 8 * BLOCK // columns.shape[1])):
                 indices = range(span.start, span.stop)
-                images = [self.system.terms.apply(index, columns) for index in indices]
+                images = self.system.terms.apply_each(columns, span)
                 projected = self.basis.project_each(images)
                 for index, image, part in zip(indices, images, projected, strict=True):
                     grown[index, :, old:] = part
@@ -103,7 +107,9 @@ class Subspace:
         terms = self.system.terms
         if index in self._images:
             self._images[index].append(image)
-            return terms.layout.sum(np.hstack([times(columns.conj().T, part) for part in self._images[index]]))
+            return terms.layout.sum(
+                np.hstack([times(columns.conj().T, part) for part in self._images[index]])
+            )
         if self._symmetric:
             rows, corner = projected.T.copy(), projected[-columns.shape[1] :]
             rows[:, -len(corner) :] = (corner + corner.T) / 2

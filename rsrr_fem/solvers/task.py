@@ -51,7 +51,7 @@ class System:
         cell: Where eigenvalues are sought.
         approximation: What to precondition a matrix-free T with.
         exact: Gives T(z) itself, where that is cheaper to apply than the sum.
-        rounded: Whether the matrices carry the rounding errors of assembling T(z).
+        noise: For an interpolant, the relative noise in the entries of its samples of T(z).
     """
 
     terms: Terms
@@ -59,14 +59,19 @@ class System:
     cell: Cell
     approximation: tuple[Sparse, ...] = ()
     exact: Callable[[complex], Matrix] | None = None
-    rounded: bool = False
+    noise: float = 0.0
 
     @classmethod
     def of(cls, problem: SplitProblem, region: Region, terms: Terms | None = None) -> System:
         """Prepare a split problem for a whole region, unless its ``terms`` are ready. Collective."""
         margin = on_root(problem.comm, lambda: analytic_margin(problem.functions, problem.names, region))
         cell = Cell(region.outline, margin)
-        return cls(terms or balance(problem.matrices, problem.functions, cell), problem.functions, cell, problem.approximation)
+        return cls(
+            terms or balance(problem.matrices, problem.functions, cell),
+            problem.functions,
+            cell,
+            problem.approximation,
+        )
 
     @property
     def comm(self) -> Comm:

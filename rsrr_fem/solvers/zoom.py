@@ -27,7 +27,10 @@ def zoom(problem: SmallProblem, centre: complex, radius: float, polish: Polish) 
     """
     try:
         inverses = np.array([LU(problem(z)).inverse() for z in centre + radius * _RING])
-        slopes = [problem.log_slope(inverse, problem.slopes(z)) for inverse, z in zip(inverses, centre + radius * _RING, strict=True)]
+        slopes = [
+            problem.log_slope(inverse, problem.slopes(z))
+            for inverse, z in zip(inverses, centre + radius * _RING, strict=True)
+        ]
     except Error:
         return None
     total = radius * np.mean(slopes * _RING)
@@ -38,7 +41,10 @@ def zoom(problem: SmallProblem, centre: complex, radius: float, polish: Polish) 
     powers = _RING ** np.arange(1, 2 * _HIGHEST_ORDER + 1)[:, None] / len(_RING)
     moments = np.tensordot(powers, inverses, 1)
     sizes = np.linalg.norm(moments[:_HIGHEST_ORDER], axis=(1, 2))
-    right, left = (np.linalg.svd(np.hstack(list(side)), full_matrices=False)[0][:, :count] for side in (moments[:2], moments[:2].mT))
+    right, left = (
+        np.linalg.svd(np.hstack(list(side)), full_matrices=False)[0][:, :count]
+        for side in (moments[:2], moments[:2].mT)
+    )
     moments = right.conj().T @ moments @ left.conj()
     depth = min(count, _HIGHEST_ORDER, max(_order(sizes, 1e-9), -(-count // problem.size)))
     if depth * problem.size < count:
@@ -54,7 +60,9 @@ def zoom(problem: SmallProblem, centre: complex, radius: float, polish: Polish) 
     spread = abs(values - values.mean()).max()
     if spread <= 3 * pairs[0].error:
         return pairs
-    return _apart(problem, values, centre, radius, polish) or [pair._replace(error=pair.error + spread) for pair in pairs]
+    return _apart(problem, values, centre, radius, polish) or [
+        pair._replace(error=pair.error + spread) for pair in pairs
+    ]
 
 
 def _order(sizes: Array, share: float) -> int:
@@ -76,7 +84,9 @@ def _as_one(problem: SmallProblem, values: Array, radius: float, sizes: Array, p
     return [Pair(mean, right[:, j % null], left[:, j % null], error, gain, order) for j in range(count)]
 
 
-def _apart(problem: SmallProblem, values: Array, centre: complex, radius: float, polish: Polish) -> list[Pair] | None:
+def _apart(
+    problem: SmallProblem, values: Array, centre: complex, radius: float, polish: Polish
+) -> list[Pair] | None:
     """Split the values at their widest gaps, and zoom in on each part."""
     reach = abs(values - values.mean()).max()
     while len(groups := clusters(values, reach)) == 1:

@@ -56,7 +56,9 @@ def test_a_region_is_the_union_of_its_halves(form):
     rng = np.random.default_rng(1)
     values = rng.uniform(-10, 10, 300) + 1j * rng.uniform(-10, 10, 300)
     problem = form(mixed(diagonal(values), kind="complex"))
-    whole, *halves = (rf.solve(problem, rf.Rectangle(a - 2j, b + 2j)) for a, b in [(-3, 3), (-3, 0.2), (0.2, 3)])
+    whole, *halves = (
+        rf.solve(problem, rf.Rectangle(a - 2j, b + 2j)) for a, b in [(-3, 3), (-3, 0.2), (0.2, 3)]
+    )
     check(whole, within(whole.region, values))
     check(whole, np.concatenate([half.eigenvalues for half in halves]), exact_to=1e-8)
 
@@ -177,7 +179,11 @@ def test_branch_cut_just_outside(form, gap):
     check(rf.solve(form(terms), region), within(region, roots**2))
 
 
-@pytest.mark.parametrize("function", [lambda z: 1 / (z - 2.2 - 0.1j), lambda z: cmath.sqrt(z - 2.2), abs], ids=["pole", "cut", "abs"])
+@pytest.mark.parametrize(
+    "function",
+    [lambda z: 1 / (z - 2.2 - 0.1j), lambda z: cmath.sqrt(z - 2.2), abs],
+    ids=["pole", "cut", "abs"],
+)
 def test_singularity_inside_is_refused(form, function):
     terms = [*diagonal(np.arange(1.0, 100)), (sp.eye_array(99), function)]
     with pytest.raises(rf.Error, match="analytic"):
@@ -202,7 +208,9 @@ def test_tol_out_of_reach_warns_with_honest_estimates(form):
     check(spectrum, values[:4] ** 2, tol=1e-2)
 
 
-@given(st.integers(0, 10**6), st.sampled_from([1, 5, 90, 400]), st.sampled_from(["symmetric", "real", "complex"]))
+@given(
+    st.integers(0, 10**6), st.sampled_from([1, 5, 90, 400]), st.sampled_from(["symmetric", "real", "complex"])
+)
 def test_planted_spectra(form, seed, n, kind):
     rng = np.random.default_rng(seed)
     first, second = (rng.normal(size=(2, n)) + 1j * rng.normal(size=(2, n))) * np.sqrt(n) / 2

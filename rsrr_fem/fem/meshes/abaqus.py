@@ -32,7 +32,10 @@ class _Block:
 
     @property
     def rows(self) -> list[list[str]]:
-        return [[cell.strip() for cell in row if cell.strip()] for row in csv.reader(self.lines, skipinitialspace=True)]
+        return [
+            [cell.strip() for cell in row if cell.strip()]
+            for row in csv.reader(self.lines, skipinitialspace=True)
+        ]
 
 
 def read_abaqus(path: Path) -> RawMesh:
@@ -62,7 +65,10 @@ def _blocks(path: Path) -> list[_Block]:
 def _keyword(line: str) -> _Block:
     keyword, *options = re.findall(r'(?:"[^"]*"|[^,])+', line[1:]) or [""]
     pairs = (option.partition("=") for option in options)
-    return _Block(" ".join(keyword.upper().split()), {key.strip().upper(): value.strip().strip('"') for key, _, value in pairs})
+    return _Block(
+        " ".join(keyword.upper().split()),
+        {key.strip().upper(): value.strip().strip('"') for key, _, value in pairs},
+    )
 
 
 def _lines(path: Path, depth: int) -> Iterator[str]:
@@ -95,8 +101,16 @@ class _Deck:
         keyword, options = block.keyword, block.options
         if keyword == "NODE":
             if options.get("SYSTEM", "R").upper() != "R":
-                raise Error(f"{self._path} gives nodes in a cylindrical or spherical system. Write them as x, y, z.")
-            rows = [[cell.strip() or "0" for cell in (line.replace("D", "E").replace("d", "e") + ",,,").split(",")[:4]] for line in block.lines]
+                raise Error(
+                    f"{self._path} gives nodes in a cylindrical or spherical system. Write them as x, y, z."
+                )
+            rows = [
+                [
+                    cell.strip() or "0"
+                    for cell in (line.replace("D", "E").replace("d", "e") + ",,,").split(",")[:4]
+                ]
+                for line in block.lines
+            ]
             self._nodes += rows
             self._add("NSET", options.get("NSET"), [int(row[0]) for row in rows])
         elif keyword == "ELEMENT":
@@ -108,7 +122,9 @@ class _Deck:
         elif keyword == "INSTANCE":
             self._instances, self._placement = self._instances + 1, block.rows
         elif keyword in _GENERATORS or (keyword == "SYSTEM" and block.lines):
-            raise Error(f"{self._path} uses *{keyword}, which is not supported. Write a flat input file with all nodes and elements.")
+            raise Error(
+                f"{self._path} uses *{keyword}, which is not supported. Write a flat input file with all nodes and elements."
+            )
         elif keyword not in _SILENT:
             self._ignored[f"*{keyword}"] = None
         if self._instances > 1:
@@ -122,13 +138,19 @@ class _Deck:
         family = re.match(r"C3D\d+", given)
         if family is None:
             self._ignored[f"{given} elements"] = None
-            starts = [line for before, line in zip(["", *block.lines], block.lines, strict=False) if not before.endswith(",")]
+            starts = [
+                line
+                for before, line in zip(["", *block.lines], block.lines, strict=False)
+                if not before.endswith(",")
+            ]
             return [int(line.split(",")[0]) for line in starts]
         kind = _TYPES.get(family[0], given)
         check_types([kind], self._path)
         numbers = np.array(" ".join(block.lines).replace(",", " ").split(), int)
         if len(numbers) % (SOLIDS[kind] + 1):
-            raise Error(f"A {given} element in {self._path} lacks some of its {SOLIDS[kind]} nodes. The file may be cut off.")
+            raise Error(
+                f"A {given} element in {self._path} lacks some of its {SOLIDS[kind]} nodes. The file may be cut off."
+            )
         self._elements.setdefault(kind, []).append(rows := numbers.reshape(-1, SOLIDS[kind] + 1))
         return list(rows[:, 0])
 
@@ -140,7 +162,12 @@ class _Deck:
     def _members(self, block: _Block) -> list[int]:
         if block.keyword == "NSET" and "ELSET" in block.options:
             chosen = self._named("ELSET", block.options["ELSET"])
-            return [node for parts in self._elements.values() for rows in parts for node in rows[np.isin(rows[:, 0], chosen), 1:].flat]
+            return [
+                node
+                for parts in self._elements.values()
+                for rows in parts
+                for node in rows[np.isin(rows[:, 0], chosen), 1:].flat
+            ]
         if "GENERATE" in block.options:
             ranges = [range(int(row[0]), int(row[1]) + 1, int([*row, "1"][2])) for row in block.rows]
             if sum(map(len, ranges)) > 10**8:
@@ -167,15 +194,26 @@ class _Deck:
         positions(numbers, elements[:, 1:], "node", path)
         positions(elements[:, 0], elements[:, 0], "element", path)
         name = next(name for name, known in _TYPES.items() if known == kind)
-        lines = ["*NODE", *map(",".join, self._nodes), f"*ELEMENT, TYPE={name}", *(",".join(map(str, row)) for row in elements.tolist())]
+        lines = [
+            "*NODE",
+            *map(",".join, self._nodes),
+            f"*ELEMENT, TYPE={name}",
+            *(",".join(map(str, row)) for row in elements.tolist()),
+        ]
         parsed = read_buffer(io.StringIO("\n".join(lines)))
-        mesh = RawMesh(self._placed(parsed.points), parsed.cells[0].data, elements[:, 0], [], list(self._ignored))
+        mesh = RawMesh(
+            self._placed(parsed.points), parsed.cells[0].data, elements[:, 0], [], list(self._ignored)
+        )
         for (keyword, key), members in self._sets.items():
             known = numbers if keyword == "NSET" else mesh.labels
             # Like Abaqus, pass over the gaps in a generated range.
             if len(found := np.flatnonzero(np.isin(known, members))):
-                mesh.groups.append(RawGroup(self._spelling[key], None, None if keyword == "NSET" else 3, found))
-        mesh.groups += [group for name, rows in self._surfaces.items() if (group := self._surface(mesh, name, rows))]
+                mesh.groups.append(
+                    RawGroup(self._spelling[key], None, None if keyword == "NSET" else 3, found)
+                )
+        mesh.groups += [
+            group for name, rows in self._surfaces.items() if (group := self._surface(mesh, name, rows))
+        ]
         return mesh
 
     def _surface(self, mesh: RawMesh, name: str, rows: list[list[str]]) -> RawGroup | None:
@@ -184,7 +222,9 @@ class _Deck:
             if len(row) < 2 or not re.fullmatch(f"S[1-{len(faces)}]", row[1].upper()):
                 mesh.ignored.append(f"*SURFACE {name}")
                 return None
-            found.append(mesh.cells[np.isin(mesh.labels, self._named("ELSET", row[0]))][:, faces[int(row[1][1]) - 1]])
+            found.append(
+                mesh.cells[np.isin(mesh.labels, self._named("ELSET", row[0]))][:, faces[int(row[1][1]) - 1]]
+            )
         return RawGroup(name, None, 2, np.vstack(found)) if found else None
 
     def _placed(self, points: Array) -> Array:

@@ -77,7 +77,9 @@ class Body:
 
     def volume(self, key: Key) -> Group:
         """Return the group of cells that has this name or number."""
-        return self._find(key, [[group for group in self.groups if group.dim == 3 and not group.of_nodes]], "volume")[0]
+        return self._find(
+            key, [[group for group in self.groups if group.dim == 3 and not group.of_nodes]], "volume"
+        )[0]
 
     def place(self, key: Key) -> list[Group]:
         """Return the entities of a group of any kind. Surfaces, curves and points come first."""
@@ -86,30 +88,54 @@ class Body:
         if not isinstance(key, str):  # gmsh numbers the groups of each dimension separately.
             found = [group for group in found if group.dim == max(other.dim for other in found)]
         if any(group.stray for group in found):
-            raise Error(f'Group "{key}" of {self.source} is empty, or lies outside the solid mesh. In gmsh, embed it in a volume or its boundary.')
+            raise Error(
+                f'Group "{key}" of {self.source} is empty, or lies outside the solid mesh. In gmsh, embed it in a volume or its boundary.'
+            )
         return found
 
     def _find(self, key: Key, pools: list[list[Group]], kinds: str) -> list[Group]:
         def numbered(group: Group) -> bool:
             return group.number is not None and str(group.number) == str(key)
 
-        tests = [lambda group: group.name == key, lambda group: (group.name or "").lower() == str(key).lower(), numbered]
+        tests = [
+            lambda group: group.name == key,
+            lambda group: (group.name or "").lower() == str(key).lower(),
+            numbered,
+        ]
         for pool in pools:
             for test in tests if isinstance(key, str) else [numbered]:
-                if len({group.label for group in filter(test, pool)}) == 1 or (test is numbered and any(map(test, pool))):
+                if len({group.label for group in filter(test, pool)}) == 1 or (
+                    test is numbered and any(map(test, pool))
+                ):
                     return list(filter(test, pool))
         labels = list(dict.fromkeys(f'"{group.name}"' if group.name else group.label for group in pools[0]))
         other = next((group for group in self.groups if group.name == key), None)
-        start = f'No group "{key}" in {self.source}.' if other is None else f'"{key}" is a {_KINDS[other.dim]} group of {self.source}.'
-        raise Error(f"{start} Its {kinds} groups are {', '.join(labels[:30])}." if labels else f"{start} It has no {kinds} groups.")
+        start = (
+            f'No group "{key}" in {self.source}.'
+            if other is None
+            else f'"{key}" is a {_KINDS[other.dim]} group of {self.source}.'
+        )
+        raise Error(
+            f"{start} Its {kinds} groups are {', '.join(labels[:30])}."
+            if labels
+            else f"{start} It has no {kinds} groups."
+        )
 
 
 def _distributed(raw: RawMesh | None, metres: float, source: str, comm: Comm) -> Body:
-    kind, degree, order, groups, ignored = comm.bcast(raw and (*geometry_element(raw), raw.groups, raw.ignored))
-    cells = np.empty((0, len(order)), np.int64) if raw is None else np.ascontiguousarray(raw.cells[:, order], np.int64)
+    kind, degree, order, groups, ignored = comm.bcast(
+        raw and (*geometry_element(raw), raw.groups, raw.ignored)
+    )
+    cells = (
+        np.empty((0, len(order)), np.int64)
+        if raw is None
+        else np.ascontiguousarray(raw.cells[:, order], np.int64)
+    )
     points = np.empty((0, 3)) if raw is None else metres * raw.points
     element = basix.ufl.element("Lagrange", kind, degree, basix.LagrangeVariant.equispaced, shape=(3,))
-    mesh = dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), points, _partitioner(comm.bcast(len(cells)), comm))
+    mesh = dolfinx.mesh.create_mesh(
+        comm, cells, ufl.Mesh(element), points, _partitioner(comm.bcast(len(cells)), comm)
+    )
     corners = {dim: _corner_nodes(mesh, dim) for dim in sorted({group.dim for group in groups} - {3})}
     return Body(mesh, [_located(mesh, group, corners) for group in groups], source, tuple(ignored))
 
@@ -135,7 +161,9 @@ def _corner_nodes(mesh: Any, dim: int) -> Array:
     width = len(basix.topology(mesh.basix_cell())[dim][0])
     vertices = topology.connectivity(3, 0).array.reshape(-1, len(basix.geometry(mesh.basix_cell())))
     numbers = np.empty(topology.index_map(0).size_local + topology.index_map(0).num_ghosts, int)
-    numbers[vertices] = np.asarray(mesh.geometry.input_global_indices)[mesh.geometry.dofmaps[0][:, : vertices.shape[1]]]
+    numbers[vertices] = np.asarray(mesh.geometry.input_global_indices)[
+        mesh.geometry.dofmaps[0][:, : vertices.shape[1]]
+    ]
     return numbers[topology.connectivity(dim, 0).array.reshape(-1, width)]
 
 
@@ -148,24 +176,43 @@ def _located(mesh: Any, group: RawGroup, corners: dict[int, Array]) -> Group:
     mine, given = np.split(row_labels(np.vstack([corners[group.dim][near], group.members]))[0], [len(near)])
     seen = mesh.comm.allreduce(np.isin(given, mine).astype(int))
     stray = not seen.all() or (not len(seen) and not group.of_nodes)
-    return Group(group.name, group.number, group.dim, near[np.isin(mine, given)].astype(np.int32), group.of_nodes, stray)
+    return Group(
+        group.name,
+        group.number,
+        group.dim,
+        near[np.isin(mine, given)].astype(np.int32),
+        group.of_nodes,
+        stray,
+    )
 
 
 def _from_mesh_data(data: MeshData, metres: float) -> Body:
     mesh = data.mesh
     if mesh.topology.cell_name() not in ("tetrahedron", "hexahedron"):
-        raise Error(f"The mesh has cells of the unsupported type {mesh.topology.cell_name()}. It needs tetrahedra or hexahedra.")
+        raise Error(
+            f"The mesh has cells of the unsupported type {mesh.topology.cell_name()}. It needs tetrahedra or hexahedra."
+        )
     if metres != 1:  # Scale a copy of the geometry: the user's mesh stays as it is.
         old = mesh.geometry
-        element = dolfinx.fem.CoordinateElement(old.cmaps[0]._cpp_object) if hasattr(old.cmaps[0], "_cpp_object") else old.cmaps[0]
-        geometry = dolfinx.mesh.create_geometry(old.index_map(), old.dofmaps[0], element, metres * old.x, old.input_global_indices)
+        element = (
+            dolfinx.fem.CoordinateElement(old.cmaps[0]._cpp_object)
+            if hasattr(old.cmaps[0], "_cpp_object")
+            else old.cmaps[0]
+        )
+        geometry = dolfinx.mesh.create_geometry(
+            old.index_map(), old.dofmaps[0], element, metres * old.x, old.input_global_indices
+        )
         scaled = type(mesh._cpp_object)(mesh.comm, mesh.topology._cpp_object, geometry._cpp_object)
         mesh = dolfinx.mesh.Mesh(scaled, ufl.Mesh(mesh.ufl_domain().ufl_coordinate_element()))
     names = {(int(dim), int(tag)): name for name, (dim, tag) in (data.physical_groups or {}).items()}
     groups = []
-    for dim, tags in zip((3, 2, 1, 0), (data.cell_tags, data.facet_tags, data.ridge_tags, data.peak_tags), strict=True):
+    for dim, tags in zip(
+        (3, 2, 1, 0), (data.cell_tags, data.facet_tags, data.ridge_tags, data.peak_tags), strict=True
+    ):
         if tags is not None:
             mesh.topology.create_connectivity(dim, 3)
-            numbers = sorted({int(tag) for found in mesh.comm.allgather(np.unique(tags.values)) for tag in found})
+            numbers = sorted(
+                {int(tag) for found in mesh.comm.allgather(np.unique(tags.values)) for tag in found}
+            )
             groups += [Group(names.get((dim, tag)), tag, dim, tags.find(tag)) for tag in numbers]
     return Body(mesh, groups, "the mesh")

@@ -18,7 +18,11 @@ from .raw import RawMesh, outer_faces
 def geometry_element(mesh: RawMesh) -> tuple[basix.CellType, int, Array]:
     """Return the cells' type, their degree, and the columns that put their nodes in basix's order."""
     name, nodes = "tetrahedron" if mesh.corners == 4 else "hexahedron", mesh.cells.shape[1]
-    return basix.CellType[name], 1 if nodes == mesh.corners else 2, np.array(cell_perm_vtk(CellType[name], nodes))
+    return (
+        basix.CellType[name],
+        1 if nodes == mesh.corners else 2,
+        np.array(cell_perm_vtk(CellType[name], nodes)),
+    )
 
 
 def check_orientation(mesh: RawMesh, source: Path) -> None:
@@ -29,7 +33,9 @@ def check_orientation(mesh: RawMesh, source: Path) -> None:
     gradients = element.tabulate(1, places)[1:, :, :, 0]
     bad = np.zeros(len(mesh.cells), bool)
     for span in batches(len(bad), 20_000):
-        jacobians = np.einsum("aqn,cnb->cqab", gradients, mesh.points[mesh.cells[span][:, order]], optimize=True)
+        jacobians = np.einsum(
+            "aqn,cnb->cqab", gradients, mesh.points[mesh.cells[span][:, order]], optimize=True
+        )
         sizes = np.linalg.norm(jacobians, axis=3).prod(axis=2)
         bad[span] = (np.linalg.det(jacobians) <= 1e-13 * sizes).any(axis=1)
     if bad.any():
@@ -37,14 +43,20 @@ def check_orientation(mesh: RawMesh, source: Path) -> None:
         raise Error(
             f"{source} has {bad.sum()} inverted or flat cells of {len(bad)}. The first is number "
             f"{mesh.labels[first]}, at {_place(mesh.points[mesh.cells[first]].mean(axis=0))}. "
-            + ("They are all inverted: the mesh may be mirrored." if bad.all() else "Mesh more finely there, or mend them in the mesher.")
+            + (
+                "They are all inverted: the mesh may be mirrored."
+                if bad.all()
+                else "Mesh more finely there, or mend them in the mesher."
+            )
         )
 
 
 def parts_of(cells: Array, nodes: int) -> Array:
     """Return for each node the number of the connected part that it is in."""
     first = np.repeat(cells[:, 0], cells.shape[1])
-    return connected_components(sp.coo_array((np.ones(cells.size, bool), (first, cells.ravel())), (nodes, nodes)), directed=False)[1]
+    return connected_components(
+        sp.coo_array((np.ones(cells.size, bool), (first, cells.ravel())), (nodes, nodes)), directed=False
+    )[1]
 
 
 def check_joined(mesh: RawMesh, source: Path) -> None:
@@ -62,7 +74,10 @@ def check_joined(mesh: RawMesh, source: Path) -> None:
     nodes, first = np.unique(faces, return_index=True)
     trials, owners = np.vstack([mesh.points[nodes], centres]), np.concatenate([cells[first // 3], cells])
     neighbours = KDTree(trials).query_ball_point(centres, 1.001 * radii)
-    face, trial = np.repeat(np.arange(len(faces)), [len(found) for found in neighbours]), np.concatenate(neighbours).astype(int)
+    face, trial = (
+        np.repeat(np.arange(len(faces)), [len(found) for found in neighbours]),
+        np.concatenate(neighbours).astype(int),
+    )
     apart = parts[faces[face, 0]] != parts[mesh.cells[owners[trial], 0]]
     face, trial = face[apart], trial[apart]
     spans = corners[face, 1:] - corners[face, :1]
@@ -80,7 +95,9 @@ def check_joined(mesh: RawMesh, source: Path) -> None:
 
 
 def _name(mesh: RawMesh, cell: int) -> str:
-    groups = [group for group in mesh.groups if group.dim == 3 and not group.of_nodes and cell in group.members]
+    groups = [
+        group for group in mesh.groups if group.dim == 3 and not group.of_nodes and cell in group.members
+    ]
     smallest = min(groups, key=lambda group: len(group.members), default=None)
     where = "" if smallest is None else f' (group "{smallest.name or smallest.number}")'
     return f"the part with cell {mesh.labels[cell]}{where}"

@@ -15,8 +15,42 @@ from ...text import decode
 from .raw import RawGroup, RawMesh, check_types, positions
 
 _TYPES = {4: "tetra", 11: "tetra10", 5: "hexahedron", 17: "hexahedron20", 12: "hexahedron27"}
-_HEXAHEDRON = [0, 1, 2, 3, 4, 5, 6, 7, 8, 11, 13, 9, 16, 18, 19, 17, 10, 12, 14, 15, 22, 23, 21, 24, 20, 25, 26]
-_TO_VTK = {4: [0, 1, 2, 3], 11: [0, 1, 2, 3, 4, 5, 6, 7, 9, 8], 5: _HEXAHEDRON[:8], 17: _HEXAHEDRON[:20], 12: _HEXAHEDRON}
+_HEXAHEDRON = [
+    0,
+    1,
+    2,
+    3,
+    4,
+    5,
+    6,
+    7,
+    8,
+    11,
+    13,
+    9,
+    16,
+    18,
+    19,
+    17,
+    10,
+    12,
+    14,
+    15,
+    22,
+    23,
+    21,
+    24,
+    20,
+    25,
+    26,
+]
+_TO_VTK = {
+    4: [0, 1, 2, 3],
+    11: [0, 1, 2, 3, 4, 5, 6, 7, 9, 8],
+    5: _HEXAHEDRON[:8],
+    17: _HEXAHEDRON[:20],
+    12: _HEXAHEDRON,
+}
 
 
 def read_msh(path: Path) -> RawMesh:
@@ -28,9 +62,13 @@ def read_msh(path: Path) -> RawMesh:
         cells = positions(numbers, nodes[0].reshape(len(labels[0]), -1), "node", path)[:, _TO_VTK[types[0]]]
         groups = []
         for dim, tag in model.getPhysicalGroups():
-            blocks = [model.mesh.getElements(dim, entity) for entity in model.getEntitiesForPhysicalGroup(dim, tag)]
+            blocks = [
+                model.mesh.getElements(dim, entity) for entity in model.getEntitiesForPhysicalGroup(dim, tag)
+            ]
             if dim == 3:
-                members = positions(labels[0], _joined([part for block in blocks for part in block[1]]), "cell", path)
+                members = positions(
+                    labels[0], _joined([part for block in blocks for part in block[1]]), "cell", path
+                )
             else:
                 width = {0: 1, 1: 2, 2: 3 if types[0] in (4, 11) else 4}[dim]
                 members = positions(numbers, _corners(model, blocks, width), "node", path)
@@ -59,7 +97,9 @@ def _clean(path: Path) -> bytes:
         text = decode(data).lstrip()
         data = re.sub(r"[ \t]+\n", "\n", text).encode() if re.search(r"[ \t]\n", text[:12]) else text.encode()
     if not data.startswith(b"$MeshFormat"):
-        raise Error(f"{path} is not a gmsh mesh: it does not start with $MeshFormat." if data else f"{path} is empty.")
+        raise Error(
+            f"{path} is not a gmsh mesh: it does not start with $MeshFormat." if data else f"{path} is empty."
+        )
     if b"$EndElements" not in data or not re.search(rb"\$End\w+\s*$", data[-200:]):
         raise Error(f"{path} is cut off, or holds no elements: it does not end with a whole section.")
     return data + b"\n"
@@ -87,7 +127,9 @@ def _opened(path: Path, data: bytes) -> Iterator[Any]:
             try:
                 gmsh.merge(str(copy))
             except Exception as cause:
-                raise Error(f"{path} is damaged or cut off. gmsh says: {str(cause).replace(str(copy), path.name)}") from cause
+                raise Error(
+                    f"{path} is damaged or cut off. gmsh says: {str(cause).replace(str(copy), path.name)}"
+                ) from cause
         yield gmsh.model
     finally:
         gmsh.model.remove()

@@ -16,7 +16,12 @@ from ...files import existing
 from ...text import read_text
 from .raw import RawGroup, RawMesh, check_types, positions
 
-_TYPES = {("CTETRA", 4): "tetra", ("CTETRA", 10): "tetra10", ("CHEXA", 8): "hexahedron", ("CHEXA", 20): "hexahedron20"}
+_TYPES = {
+    ("CTETRA", 4): "tetra",
+    ("CTETRA", 10): "tetra10",
+    ("CHEXA", 8): "hexahedron",
+    ("CHEXA", 20): "hexahedron20",
+}
 _SOLID_CARDS = ("CTETRA", "CHEXA", "CPENTA", "CPYRAM", "CPYRA")
 
 
@@ -33,7 +38,9 @@ def read_nastran(path: Path) -> RawMesh:
         if name == "GRID":
             number, system, *coordinates = [*fields, "", "", "", ""][:5]
             if system not in ("", "0"):
-                raise Error(f"Grid point {number} in {path} is given in coordinate system {system}. Write the mesh in the basic system.")
+                raise Error(
+                    f"Grid point {number} in {path} is given in coordinate system {system}. Write the mesh in the basic system."
+                )
             grids.append([name, number, "", *(value.replace("D", "E") or "0." for value in coordinates)])
         elif name in _SOLID_CARDS:
             elements.append([name, fields[0], fields[1] or fields[0], *filter(None, fields[2:])])
@@ -44,12 +51,22 @@ def read_nastran(path: Path) -> RawMesh:
                 ignored[f"the constraints of {name}"] = None
         else:
             ignored[name] = None
-    check_types((_TYPES.get((row[0], len(row) - 3), f"{row[0]} with {len(row) - 3} nodes") for row in elements), path)
+    check_types(
+        (_TYPES.get((row[0], len(row) - 3), f"{row[0]} with {len(row) - 3} nodes") for row in elements), path
+    )
     numbers, table = np.array([row[1] for row in grids], int), np.array([row[1:] for row in elements], int)
     positions(numbers, table[:, 2:], "grid point", path)
-    parsed = read_buffer(io.StringIO("\n".join(["BEGIN BULK", *map(",".join, grids + elements), "ENDDATA", ""])))
-    groups = [RawGroup(None, int(number), 3, np.flatnonzero(table[:, 1] == number)) for number in np.unique(table[:, 1])]
-    groups += [RawGroup(name, None, None, np.flatnonzero(np.isin(numbers, members))) for name, members in sets.items()]
+    parsed = read_buffer(
+        io.StringIO("\n".join(["BEGIN BULK", *map(",".join, grids + elements), "ENDDATA", ""]))
+    )
+    groups = [
+        RawGroup(None, int(number), 3, np.flatnonzero(table[:, 1] == number))
+        for number in np.unique(table[:, 1])
+    ]
+    groups += [
+        RawGroup(name, None, None, np.flatnonzero(np.isin(numbers, members)))
+        for name, members in sets.items()
+    ]
     return RawMesh(parsed.points, parsed.cells[0].data, table[:, 0], groups, list(ignored))
 
 
@@ -74,7 +91,11 @@ def _cards(path: Path) -> Iterator[list[str]]:
             break
         count = 4 if "*" in head else 8
         if "," in line:
-            fields = [cell.strip() for cell in line.split(",")[1:] if not re.fullmatch(r"\s*([+*]|\*.*|\+.*[A-DF-Z].*|\+E.*)\s*", cell)]
+            fields = [
+                cell.strip()
+                for cell in line.split(",")[1:]
+                if not re.fullmatch(r"\s*([+*]|\*.*|\+.*[A-DF-Z].*|\+E.*)\s*", cell)
+            ]
             fields = fields[:count] if len(fields) == count + 1 and not fields[-1].isdigit() else fields
         else:
             fields = [line[column : column + 64 // count].strip() for column in range(8, 72, 64 // count)]
@@ -97,6 +118,8 @@ def _lines(path: Path, depth: int) -> Iterator[str]:
         raise Error(f"{path} includes itself.")
     for line in read_text(path).split("\n"):
         if included := re.match(r"\s*include\s+['\"]?([^'\"]+)", line, re.IGNORECASE):
-            yield from _lines(existing(path.parent / included[1].strip().replace("\\", "/"), "included file"), depth + 1)
+            yield from _lines(
+                existing(path.parent / included[1].strip().replace("\\", "/"), "included file"), depth + 1
+            )
         elif (content := line.split("$")[0].expandtabs(8).upper()).strip():
             yield content

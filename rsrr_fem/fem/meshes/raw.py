@@ -15,7 +15,9 @@ SOLIDS = {"tetra": 4, "tetra10": 10, "hexahedron": 8, "hexahedron20": 20, "hexah
 
 EDGES = {
     4: np.array([[0, 1], [1, 2], [0, 2], [0, 3], [1, 3], [2, 3]]),
-    8: np.array([[0, 1], [1, 2], [2, 3], [3, 0], [4, 5], [5, 6], [6, 7], [7, 4], [0, 4], [1, 5], [2, 6], [3, 7]]),
+    8: np.array(
+        [[0, 1], [1, 2], [2, 3], [3, 0], [4, 5], [5, 6], [6, 7], [7, 4], [0, 4], [1, 5], [2, 6], [3, 7]]
+    ),
 }
 FACES = {
     4: np.array([[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]]),
@@ -67,9 +69,13 @@ def check_types(solid_types: Iterable[str], source: object) -> None:
     types = sorted(set(solid_types))
     wanted = "tetrahedra of 4 or 10 nodes, or hexahedra of 8, 20 or 27 nodes"
     if not types:
-        raise Error(f"{source} has no solid cells. It needs {wanted}. In gmsh, put the volumes in physical groups and mesh in 3D.")
+        raise Error(
+            f"{source} has no solid cells. It needs {wanted}. In gmsh, put the volumes in physical groups and mesh in 3D."
+        )
     if unsupported := [name for name in types if name not in SOLIDS]:
-        raise Error(f"{source} has cells of the unsupported type {', '.join(unsupported)}. It needs {wanted}.")
+        raise Error(
+            f"{source} has cells of the unsupported type {', '.join(unsupported)}. It needs {wanted}."
+        )
     if len(types) > 1:
         raise Error(f"{source} mixes the cell types {' and '.join(types)}. Mesh it with one type.")
 
@@ -82,7 +88,9 @@ def positions(numbers: Array, wanted: Array, what: str, source: object) -> Array
         raise Error(f"{source} defines {what} {repeats[0]} twice.")
     found = np.searchsorted(ordered, wanted).clip(max=len(numbers) - 1)
     if (missing := wanted if not len(numbers) else wanted[ordered[found] != wanted]).size:
-        raise Error(f"{source} refers to {what} {missing.flat[0]}, which it does not define. The file may be cut off.")
+        raise Error(
+            f"{source} refers to {what} {missing.flat[0]}, which it does not define. The file may be cut off."
+        )
     return order[found]
 
 

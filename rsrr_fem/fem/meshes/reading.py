@@ -40,7 +40,11 @@ def read_mesh(path: PathLike) -> RawMesh:
     if not np.isfinite(mesh.points).all():
         raise Error(f"The mesh {file} has coordinates that are NaN or infinite.")
     mesh = _without_repeats(mesh)
-    mesh.groups = [part for group in mesh.groups for part in ([group] if group.dim is not None else _entities(mesh, group))]
+    mesh.groups = [
+        part
+        for group in mesh.groups
+        for part in ([group] if group.dim is not None else _entities(mesh, group))
+    ]
     mesh = _compact(_with_centres(mesh))
     check_orientation(mesh, file)
     check_joined(mesh, file)
@@ -54,7 +58,10 @@ def _without_repeats(mesh: RawMesh) -> RawMesh:
         return mesh
     kept = np.sort(np.unique(labels, return_index=True)[1])
     new = np.argsort(labels[kept])[labels]
-    groups = [replace(group, members=np.unique(new[group.members])) if group.dim == 3 else group for group in mesh.groups]
+    groups = [
+        replace(group, members=np.unique(new[group.members])) if group.dim == 3 else group
+        for group in mesh.groups
+    ]
     return replace(mesh, cells=mesh.cells[kept], labels=mesh.labels[kept], groups=groups)
 
 
@@ -74,12 +81,18 @@ def _entities(mesh: RawMesh, nodes: RawGroup) -> list[RawGroup]:
     middles = chosen[near[:, corners : corners + len(edges)]]
     if exact := middles.any():  # The set names middle nodes, so it says itself which edges it means.
         spanned = middles.ravel()
-    faces = near[:, FACES[corners]].reshape(-1, FACES[corners].shape[1]) if exact else outer_faces(near, corners)[0]
+    faces = (
+        near[:, FACES[corners]].reshape(-1, FACES[corners].shape[1])
+        if exact
+        else outer_faces(near, corners)[0]
+    )
     sides = np.stack([faces, np.roll(faces, 1, axis=1)], axis=2).reshape(-1, 2)
     labels = row_labels(np.vstack([pairs, sides]))[0]
     whole = np.isin(labels[len(pairs) :], labels[: len(pairs)][spanned]).reshape(faces.shape).all(axis=1)
     if not exact:
-        spanned &= np.isin(labels[: len(pairs)], labels[len(pairs) :]) & ~np.isin(pairs, faces[whole]).all(axis=1)
+        spanned &= np.isin(labels[: len(pairs)], labels[len(pairs) :]) & ~np.isin(pairs, faces[whole]).all(
+            axis=1
+        )
     members = [
         np.intersect1d(nodes.members, near[:, :corners])[:, None],
         pairs[spanned],
@@ -88,7 +101,11 @@ def _entities(mesh: RawMesh, nodes: RawGroup) -> list[RawGroup]:
     ]
     # A cell whose corners all happen to lie on the set's faces does not belong to it.
     members[3] = members[3] if chosen[mesh.cells[:, :corners]].all() or exact else members[3][:0]
-    return [RawGroup(nodes.name, nodes.number, dim, part, of_nodes=True) for dim, part in enumerate(members) if len(part) or dim == 0]
+    return [
+        RawGroup(nodes.name, nodes.number, dim, part, of_nodes=True)
+        for dim, part in enumerate(members)
+        if len(part) or dim == 0
+    ]
 
 
 def _with_centres(mesh: RawMesh) -> RawMesh:
@@ -103,7 +120,9 @@ def _with_centres(mesh: RawMesh) -> RawMesh:
     shared[labels] = on_faces
     inner = (nodes[:, 8:].sum(axis=1) - nodes[:, :8].sum(axis=1)) / 4
     first = len(mesh.points)
-    cells = np.column_stack([mesh.cells, first + labels.reshape(-1, 6), first + len(shared) + np.arange(len(inner))])
+    cells = np.column_stack(
+        [mesh.cells, first + labels.reshape(-1, 6), first + len(shared) + np.arange(len(inner))]
+    )
     return replace(mesh, points=np.vstack([mesh.points, shared, inner]), cells=cells)
 
 
@@ -112,5 +131,7 @@ def _compact(mesh: RawMesh) -> RawMesh:
     used = np.unique(mesh.cells)
     new: Array = np.full(len(mesh.points), -1)
     new[used] = np.arange(len(used))
-    groups = [group if group.dim == 3 else replace(group, members=new[group.members]) for group in mesh.groups]
+    groups = [
+        group if group.dim == 3 else replace(group, members=new[group.members]) for group in mesh.groups
+    ]
     return replace(mesh, points=mesh.points[used], cells=new[mesh.cells], groups=groups)

@@ -40,10 +40,20 @@ def read_xdmf(path: Path) -> RawMesh:
 
 
 def _tags(grid: Any, path: Path) -> list[Array]:
-    whole = {name: data for name, data in grid.cell_data.items() if all(np.all(part == np.round(part)) and part.size == len(part) for part in data)}
-    names = ["gmsh:physical"] if "gmsh:physical" in whole else [name for name in whole if name not in _ONLY_ENTITIES]
+    whole = {
+        name: data
+        for name, data in grid.cell_data.items()
+        if all(np.all(part == np.round(part)) and part.size == len(part) for part in data)
+    }
+    names = (
+        ["gmsh:physical"]
+        if "gmsh:physical" in whole
+        else [name for name in whole if name not in _ONLY_ENTITIES]
+    )
     if len(names) > 1:
-        raise Error(f"{path} has the cell data {' and '.join(names)}, and either could give the groups. Keep one of them.")
+        raise Error(
+            f"{path} has the cell data {' and '.join(names)}, and either could give the groups. Keep one of them."
+        )
     return list(whole[names[0]]) if names else []
 
 
@@ -60,7 +70,12 @@ def _grids(path: Path) -> Iterator[Any]:
         topology = grid.find("Topology")
         if topology is None or geometry is None:
             continue
-        topology.set("TopologyType", {"polyline": "Polyline", "polyvertex": "Polyvertex"}.get((kind := topology.get("TopologyType", "")).lower(), kind))
+        topology.set(
+            "TopologyType",
+            {"polyline": "Polyline", "polyvertex": "Polyvertex"}.get(
+                (kind := topology.get("TopologyType", "")).lower(), kind
+            ),
+        )
         alone = ET.Element("Xdmf", Version=root.get("Version", "3.0"))
         single = ET.SubElement(ET.SubElement(alone, "Domain"), "Grid")
         single.extend([copy.deepcopy(geometry), topology, *grid.findall("Attribute")])

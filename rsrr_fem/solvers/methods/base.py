@@ -43,8 +43,8 @@ class FixedSchedule(Method):
             `Interval`, the trapezoidal rule on an `Ellipse` and Gauss rules on a `Rectangle`.
         check: Whether to check the result with the adaptive method, which gives the error
             estimates and raises if an eigenvalue is missing or short of ``tol``. Its time is
-            under "checking" and its solves are not counted. Without it, the estimates are NaN
-            and nothing is vouched for.
+            under "checking" and its solves are not counted. Without it, the estimates are NaN,
+            nothing is vouched for, and spurious values with large residuals stay in the result.
     """
 
     points: int | Sequence[complex] = 100
@@ -58,7 +58,12 @@ class FixedSchedule(Method):
             integer("points", self.points)
             return
         points = np.asarray(self.points)
-        if points.ndim != 1 or points.dtype.kind not in "iufc" or not np.isfinite(points).all() or not 0 < len(points) == len(set(points)):
+        if (
+            points.ndim != 1
+            or points.dtype.kind not in "iufc"
+            or not np.isfinite(points).all()
+            or not 0 < len(points) == len(set(points))
+        ):
             raise Error("points must be a count, or a list of distinct finite numbers.")
         freeze(self, points=tuple(map(complex, points)))
 
@@ -71,7 +76,7 @@ class FixedSchedule(Method):
         near = np.flatnonzero(system.cell.contour.depth(values) >= -1e-6 * system.cell.size)
         unknown = np.full(len(near), np.nan)
         found = Found.measured(system, values[near], unknown, vectors[:, near].astype(complex, order="C"))
-        if system.rounded:
+        if system.noise:
             found = replace(found, left=0 * found.right)
         if not self.check:
             return Outcome(found)
@@ -87,8 +92,13 @@ class FixedSchedule(Method):
         kept, matched = found[mine], truth[theirs]
         gaps = distances[mine, theirs]
         kept = replace(kept, errors=gaps + matched.errors, left=matched.left, orders=matched.orders)
-        good = int((gaps <= np.maximum(task.tol * task.region.scale(matched.values), 2 * matched.errors)).sum())
+        good = int(
+            (gaps <= np.maximum(task.tol * task.region.scale(matched.values), 2 * matched.errors)).sum()
+        )
         if good == len(truth.values):
             return Outcome(kept)
         advice = "Give it more points or probes, a larger tol, or use the default method."
-        return Outcome(kept, f"{type(self).__name__} has {good} of the {len(truth.values)} eigenvalues to tol={task.tol:g}. {advice}")
+        return Outcome(
+            kept,
+            f"{type(self).__name__} has {good} of the {len(truth.values)} eigenvalues to tol={task.tol:g}. {advice}",
+        )

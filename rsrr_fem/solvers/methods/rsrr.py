@@ -35,10 +35,15 @@ class RSRR(FixedSchedule):
         probes = layout.random(self.probes, task.seed)
         points, sampled = rule(self.points, region)[0], []
         for stage in range(self.stages):
-            sampled += [block / layout.norms(block) for block in samples(system, task, points, probes, f"stage{stage}")]
+            sampled += [
+                block / layout.norms(block)
+                for block in samples(system, task, points, probes, f"stage{stage}")
+            ]
             values, vectors = rayleigh_ritz(system, task, np.hstack(sampled), self.truncation)
             inside = values[region.depth(values) >= -1e-6 * region.size]
-            points = np.array([inside[group].mean() for group in clusters(inside, 1e-6 * region.scale(inside))])
+            points = np.array(
+                [inside[group].mean() for group in clusters(inside, 1e-6 * region.scale(inside))]
+            )
             if not len(points):
                 break
             points = np.where(abs(points.imag) < 1e-12 * region.scale(points), points.real, points)

@@ -39,15 +39,22 @@ def rule(points: int | Sequence[complex], region: Region) -> tuple[Array, Array]
     return nodes, barycentric_weights(nodes)
 
 
-def samples(system: System, task: Task, points: Array, probes: Array, stage: str = "sample") -> Iterator[Array]:
+def samples(
+    system: System, task: Task, points: Array, probes: Array, stage: str = "sample"
+) -> Iterator[Array]:
     """Yield T(z_i)⁻¹ U for each point, real if T(z_i) is. Groups of ranks take turns. Collective."""
     layout, scale = system.terms.layout, system.terms.right
     checkpoint = Checkpoint(task.checkpoint, layout)
     real = system.terms.real & ~system.at(points).imag.any(axis=0)
-    with grouped(system, task) as (groups, own, share), closing(Resolvent(own, share, exact=True)) as resolvent:
+    with (
+        grouped(system, task) as (groups, own, share),
+        closing(Resolvent(own, share, exact=True)) as resolvent,
+    ):
         loads = groups.copy(probes)
         for span in batches(len(points), groups.count):
-            task.progress.report(span.start / len(points), f"sampling point {span.start + 1} of {len(points)}")
+            task.progress.report(
+                span.start / len(points), f"sampling point {span.start + 1} of {len(points)}"
+            )
             names = [f"{system.cell.name}-{stage}-{index:04d}" for index in range(span.start, span.stop)]
             saved = [checkpoint.load(name) for name in names]
             mine = failure = None

@@ -8,7 +8,6 @@ import numpy as np
 from ...arrays import Array
 from ...errors import Error
 from ...linalg.agreement import on_root
-from ...nep.rational import barycentric_weights
 from ...nep.regions import Ellipse, Interval, Region
 from ..hankel import largest_gap, pencil
 from ..task import System, Task
@@ -22,6 +21,8 @@ _LARGEST_PENCIL = 6000
 class SSRI(FixedSchedule):
     """SS-RI: the pencil of A_α = Σ ω_i z_i^α Uᴴ T(z_i)⁻¹ U, with barycentric weights ω.
 
+    With the points of a quadrature rule on the edge, it is SS-CI.
+
     Attributes:
         probes: The number L of columns of U.
         moments: The number K of block rows. K L must exceed the number of eigenvalues.
@@ -32,8 +33,7 @@ class SSRI(FixedSchedule):
     moments: int = 8
 
     def _rule(self, region: Region) -> tuple[Array, Array]:
-        points = rule(self.points, region)[0]
-        return points, barycentric_weights(points)
+        return rule(self.points, region)
 
     def _eigenpairs(self, system: System, task: Task) -> tuple[Array, Array]:
         probes = system.terms.layout.random(self.probes, task.seed)
@@ -50,7 +50,9 @@ class SSCI(SSRI):
     def __post_init__(self) -> None:
         super().__post_init__()
         if np.iterable(self.points):
-            raise Error("SS-CI integrates along the region's edge, so points must be a count. SSRI takes any points.")
+            raise Error(
+                "SS-CI integrates along the region's edge, so points must be a count. SSRI takes any points."
+            )
 
     def _rule(self, region: Region) -> tuple[Array, Array]:
         if isinstance(region, Interval):
@@ -74,15 +76,21 @@ class SSFull(FixedSchedule):
         layout = system.terms.layout
         depth = self.moments or int(np.clip(32 // layout.size, 2, 10))
         _check_size(depth * layout.size)
-        return _hankel_pairs(system, task, rule(self.points, task.region), np.eye(layout.size)[layout.labels], depth)
+        return _hankel_pairs(
+            system, task, rule(self.points, task.region), np.eye(layout.size)[layout.labels], depth
+        )
 
 
 def _check_size(rows: int) -> None:
     if rows > _LARGEST_PENCIL:
-        raise Error(f"The Hankel matrix would have {rows} rows, and the limit is {_LARGEST_PENCIL}. Use the default method.")
+        raise Error(
+            f"The Hankel matrix would have {rows} rows, and the limit is {_LARGEST_PENCIL}. Use the default method."
+        )
 
 
-def _hankel_pairs(system: System, task: Task, nodes: tuple[Array, Array], probes: Array, depth: int) -> tuple[Array, Array]:
+def _hankel_pairs(
+    system: System, task: Task, nodes: tuple[Array, Array], probes: Array, depth: int
+) -> tuple[Array, Array]:
     _check_size(depth * probes.shape[1])
     stack = moments(samples(system, task, nodes[0], probes), *nodes, 2 * depth, task.region)
     reduced = system.terms.layout.sum(probes.T @ stack)

@@ -1,0 +1,36 @@
+# Each target does its own set-up. NLEVP is the folder with the NLEVP problems, if you have them.
+BIN := .venv/bin
+DATA = $(if $(NLEVP),--nlevp $(NLEVP))
+
+.PHONY: demo test lint package-test bench paper notebook
+
+demo:
+	@scripts/setup.sh binary
+	$(BIN)/python -m models.fitting
+
+test:
+	@scripts/setup.sh binary,test
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+
+lint:
+	@scripts/setup.sh binary,test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+package-test:
+	@scripts/setup.sh binary
+	scripts/try_package.sh
+
+bench:
+	@scripts/setup.sh binary
+	$(BIN)/python -m benchmarks.run $(DATA) $(CASES)
+
+paper:
+	@scripts/setup.sh binary
+	$(BIN)/python -m benchmarks.paper $(DATA)
+
+notebook:
+	@scripts/setup.sh binary,jupyter
+	$(BIN)/jupyter lab notebooks

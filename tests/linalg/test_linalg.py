@@ -1,0 +1,120 @@
+"""Distributed matrices, bases and factorisations, against dense NumPy. These run on several ranks too."""
+
+from contextlib import closing
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+
+from models.common import COMM
+from rsrr_fem.linalg.basis import Basis, tall_svd
+from rsrr_fem.linalg.convert import distribute
+from rsrr_fem.linalg.groups import choose_groups
+from rsrr_fem.linalg.layout import Layout
+from rsrr_fem.linalg.mumps import Mumps
+from rsrr_fem.linalg.product import add_product, kernel, product
+from rsrr_fem.linalg.terms import Terms
+
+pytestmark = pytest.mark.parallel
+
+
+@given(
+    st.integers(0, 1000), st.integers(1, 40), st.sampled_from([0.1, 1.0]), st.sampled_from([float, complex])
+)
+def test_products(seed, n, density, dtype):
+    rng, layout = np.random.default_rng(seed), Layout.even(COMM, n)
+    whole, block = (
+        sp.random_array((n, n), density=density, dtype=dtype, rng=rng),
+        rng.normal(size=(n, 3)) * (1 + 2j),
+    )
+    matrix = distribute(whole, layout, "A")
+    assert np.allclose(matrix.apply(block[layout.owned]), (whole @ block)[layout.owned])
+    assert np.allclose(matrix.apply(block[layout.owned], transpose=True), (whole.T @ block)[layout.owned])
+    assert distribute(whole + whole.T, layout, "A").parity == 1
+
+
+@pytest.mark.parametrize("width", [1, 7, 16, 63])
+def test_the_compiled_product_agrees_with_scipy(width):
+    rng = np.random.default_rng(width)
+    rows = sp.vstack([sp.csr_array((3, 3000)), sp.random_array((2000, 3000), density=0.2, rng=rng)], "csr")
+    block, factors = (
+        rng.normal(size=(3000, 2 * width)).view(complex),
+        rng.normal(size=2 * width).view(complex),
+    )
+    total = np.ones((2003, width), complex)
+    add_product(total, rows, block, factors)
+    assert kernel() is not None
+    assert np.allclose(total, 1 + rows @ block * factors)
+    assert np.allclose(product(rows, block.real), rows @ block.real)
+
+
+@pytest.mark.parametrize("real", [True, False])
+def test_a_basis_stays_orthonormal_under_cancellation(real):
+    layout = Layout.even(COMM, 300)
+    basis, block = Basis(layout, real, room=4), layout.random(3, 0) * (1 + 0j)
+    for step in range(1, 12):
+        block = block + 1e-9 * (layout.random(3, step) + 1j * layout.random(3, 100 + step))
+        basis.extend(basis.remainder(block), 1e-12)
+    columns = basis.expand(np.eye(basis.size))
+    assert basis.size > 30
+    assert abs(basis.project(columns) - np.eye(basis.size)).max() < 1e-8
+    assert layout.norms(basis.remainder(block)).max() < 1e-7
+
+
+def test_tall_svd_resolves_tiny_singular_values():
+    layout, values = Layout.even(COMM, 50), np.logspace(0, -13, 20)
+    rng = np.random.default_rng(0)
+    whole = np.linalg.qr(rng.normal(size=(50, 20)))[0] * values @ np.linalg.qr(rng.normal(size=(20, 20)))[0]
+    assert tall_svd(layout, whole[layout.owned])[1] == pytest.approx(values, rel=1e-2, abs=0)
+
+
+def grid_terms(side):
+    line = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(side, side))
+    wholes = [sp.kronsum(line, line), sp.eye_array(side**2)]
+    layout = Layout.even(COMM, side**2)
+    return wholes, Terms.plain([distribute(whole, layout, "A") for whole in wholes])
+
+
+def test_one_analysis_serves_all_points():
+    wholes, terms = grid_terms(12)
+    block = np.ones((144, 2))
+    with closing(Mumps(terms, {}, determinant=True)) as solver:
+        assert solver.memory(np.ones(2)) > 0
+        for z in 0.3j, 2 + 1j, 5.1:
+            solver.factorise(np.array([1, -z]))
+            whole = (wholes[0] - z * wholes[1]).toarray()
+            assert np.allclose(
+                solver.solve(block[terms.layout.owned]), np.linalg.solve(whole, block)[terms.layout.owned]
+            )
+            assert np.exp(solver.log_determinant()) == pytest.approx(np.linalg.det(whole), rel=1e-9, abs=0)
+        assert solver.analyses == 1
+        assert solver.ksp.getPC().getType() == "cholesky"
+
+
+def test_workspace_errors_are_retried():
+    """A nearly zero diagonal delays pivots, which the analysis cannot foresee."""
+    wholes, terms = grid_terms(60)
+    block = np.ones((3600, 1))
+    with closing(Mumps(terms, {"mat_mumps_icntl_14": 0, "mat_mumps_cntl_1": 0.49})) as solver:
+        solver.memory(np.ones(2))
+        solver.factorise(np.array([1, -4.0001]))
+        solution = terms.layout.gather(solver.solve(block[terms.layout.owned]), to_all=True)
+        assert solver.analyses > 1
+    assert np.allclose((wholes[0] - 4.0001 * wholes[1]) @ solution, block)
+
+
+@pytest.mark.parametrize(
+    ("ranks", "unknowns", "needed", "expected"),
+    [
+        (2, 10**6, 1, 1),
+        (16, 10**5, 1, 4),
+        (16, 10**5, 40, 2),
+        (16, 10**5, 90, 1),
+        (256, 10**7, 10, 8),
+        (7, 10**4, 1, 1),
+    ],
+)
+def test_groups_follow_size_and_memory(ranks, unknowns, needed, expected):
+    assert choose_groups(ranks, unknowns, needed, free=100) == expected
