@@ -62,6 +62,7 @@ def _our_job(request: dict[str, Any]) -> Job:
 
 def _peer_job(request: dict[str, Any]) -> Job:
     who, count = request["contender"], request["count"]
+    box: tuple[float, ...]
     if request["case"] == "gun":
         matrices = [
             peers.to_petsc(matrix.tocsr()) for matrix, _ in nlevp.load(Path(request["nlevp"]), "gun")[0]

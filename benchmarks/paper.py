@@ -66,9 +66,12 @@ def compare(file: Path, spectra: dict[str, rf.Spectrum], residuals: dict[str, An
         work, found = spectrum.work, residuals[name]
         at_count = work.singular_values[min(len(spectrum), len(work.singular_values)) - 1]
         print(
-            f"{name:22} {len(spectrum):3} eigenvalues; residuals: median {np.median(found):.0e}, largest {found.max():.0e}; "
-            f"singular value at the count {at_count:.0e}; {work.factorisations} points, {work.solves} solves, "
-            f"{work.seconds['factorising'] + work.seconds['solving']:.2f} s sampling, {work.seconds['total']:.1f} s in all"
+            f"{name:22} {len(spectrum):3} eigenvalues; residuals: median {np.median(found):.0e}, "
+            f"largest {found.max():.0e}; "
+            f"singular value at the count {at_count:.0e}; {work.factorisations} points, "
+            f"{work.solves} solves, "
+            f"{work.seconds['factorising'] + work.seconds['solving']:.2f} s sampling, "
+            f"{work.seconds['total']:.1f} s in all"
         )
     values = {name: spectrum.work.singular_values for name, spectrum in spectra.items()}
     chart(file, ("Eigenvalue", "Residual", residuals), ("Index", "Singular value", values))
@@ -143,10 +146,12 @@ def two_stages_on_the_fitting(out: Path, size: float) -> None:
         for n in (1, 2)
     ]
     print(
-        f"{model.unknowns} unknowns; {[len(stage) for stage in stages]} eigenvalues from {[stage.work.factorisations for stage in stages]} points"
+        f"{model.unknowns} unknowns; {[len(stage) for stage in stages]} eigenvalues from "
+        f"{[stage.work.factorisations for stage in stages]} points"
     )
     print(
-        "| Eigenvalue (Hz) | Error, stage 1 | Error, stage 2 | Residual, stage 1 | Residual, stage 2 |\n|---|---|---|---|---|"
+        "| Eigenvalue (Hz) | Error, stage 1 | Error, stage 2 | Residual, stage 1 | Residual, "
+        "stage 2 |\n|---|---|---|---|---|"
     )
     errors, residuals = np.full((2, 2, len(truth)), np.nan)
     for index, stage in enumerate(stages):

@@ -67,10 +67,12 @@ def main() -> None:
         )
     )
     say(
-        f"{len(found)} modes and {len(spectrum) - len(found)} spurious eigenvalues; the volume model has {len(expected)} modes."
+        f"{len(found)} modes and {len(spectrum) - len(found)} spurious eigenvalues; "
+        f"the volume model has {len(expected)} modes."
     )
     say(
-        f"{len(cavity.points)} unknowns, {work.assemblies} assemblies, {work.seconds['total']:.0f} s of which {work.seconds['assembling']:.0f} s assembling."
+        f"{len(cavity.points)} unknowns, {work.assemblies} assemblies, "
+        f"{work.seconds['total']:.0f} s of which {work.seconds['assembling']:.0f} s assembling."
     )
     shown = np.flatnonzero(genuine)
     cavity.draw(spectrum, [*shown[:6], *shown[6:][-3:]], "Hz", given.out / "car_cabin.png")

@@ -5,6 +5,7 @@ The wall is at x = L, and has ∂p/∂n = −ik p / Z(k). The eigenvalue is the 
 
 import itertools
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,7 @@ def _separated(length: float, crosswise: Sequence[float], region: Any) -> Any:
         along = np.sqrt(k**2 - c**2)
         return along * np.sin(along * length) - 1j * k / lining(k) * np.cos(along * length)
 
-    return np.concatenate([roots(lambda k, c=c: relation(k, c), across(region), region) for c in crosswise])  # type: ignore[misc]
+    return np.concatenate([roots(partial(relation, c=c), across(region), region) for c in crosswise])
 
 
 def plain_duct() -> tuple[Any, Any]:
@@ -73,7 +74,7 @@ def lined_duct() -> tuple[Any, Any]:
 
 
 def room() -> tuple[Any, Any]:
-    """Return the spectrum of a room with one lined wall, up to 120 Hz, and that by separation of variables."""
+    """Return the spectrum of a room with one lined wall, to 120 Hz, and that by separating variables."""
     region = rf.Rectangle(0.5, 2.2 + 0.3j)
     box = mesh.create_box(COMM, [np.zeros(3), np.array(ROOM)], [12, 9, 8], mesh.CellType.hexahedron)
     crosswise = [np.pi * np.hypot(m / ROOM[1], n / ROOM[2]) for m, n in itertools.product(range(4), repeat=2)]

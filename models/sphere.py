@@ -36,7 +36,8 @@ def main() -> None:
         spectrum = rf.solve(sphere.problem(), REGION, tol=1e-6)
         error = difference(spectrum.eigenvalues[sphere.genuine(spectrum)], exact())
         say(
-            f"{len(sphere.points)} unknowns, {spectrum.work.assemblies} assemblies: relative difference {error:.1e}"
+            f"{len(sphere.points)} unknowns, {spectrum.work.assemblies} assemblies: "
+            f"relative difference {error:.1e}"
         )
     say(spectrum)
     sphere.draw(spectrum, range(len(spectrum)), "/ m", out / "sphere.png")

@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import os
 
 from .errors import Error
 
@@ -25,8 +26,17 @@ def check(scalar_type: type, dolfinx_version: str) -> None:
         raise StackError(f"This is DOLFINx {dolfinx_version}. {_HOW}")
 
 
+def _share_cores_politely() -> None:
+    """With more ranks than cores, make MPICH's waiting ranks sleep instead of spin."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if int(os.environ.get("MPI_LOCALNRANKS", 1)) > cores > 1:
+        os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
+        os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "50")
+
+
 def load() -> None:
     """Import the stack. The binary wheel's own module has to come first."""
+    _share_cores_politely()
     try:
         if importlib.util.find_spec("dolfinx_solver"):
             importlib.import_module("dolfinx_solver")

@@ -27,7 +27,8 @@ class Tabular(ABC):
         )
         body = "".join(f"<tr>{row}</tr>" for row in rows)
         below = "".join(f"<p>{escape(note)}</p>" for note in notes)
-        return f"<p><b>{escape(title)}</b></p><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{below}"
+        table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+        return f"<p><b>{escape(title)}</b></p>{table}{below}"
 
 
 def eigenvalue_columns(values: Iterable[complex], errors: Iterable[float]) -> dict[str, list[str]]:

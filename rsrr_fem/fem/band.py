@@ -45,7 +45,8 @@ class Band:
         )
         if upper <= lower * (1 + 1e-9):
             raise Error(
-                f"The band from {lower:g} to {upper:g} Hz is upside down or has no width. Give the lower frequency first."
+                f"The band from {lower:g} to {upper:g} Hz is upside down or has no width. "
+                "Give the lower frequency first."
             )
         freeze(
             self,
@@ -128,7 +129,8 @@ def check_laws(model: Model, lower: float, upper: float) -> None:
                 >= 9 * material.bulk
             ):
                 raise Error(
-                    f'Young\'s modulus of "{label}" reaches 9 times its bulk modulus, which no solid can have.'
+                    f'Young\'s modulus of "{label}" reaches 9 times its bulk modulus, '
+                    "which no solid can have."
                 )
         low, high = (limit / factor for limit in getattr(material.law, "measured", None) or (0, math.inf))
         if lower < low * (1 - 1e-9) or upper > high * (1 + 1e-9):

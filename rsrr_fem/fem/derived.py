@@ -84,7 +84,7 @@ def _untangle(model: Model, values: Array, errors: Array, vectors: Array) -> Non
             layout.sum(block.conj().T @ image) for image in (model.mass.apply(block), weight * block)
         )
         if np.linalg.cond(mass) < 1e10:  # A defective eigenvalue has too few vectors.
-            vectors[:, group] = block @ on_root(layout.comm, lambda: la.eigh(weighted, mass)[1])  # noqa: B023
+            vectors[:, group] = block @ on_root(layout.comm, lambda: la.eigh(weighted, mass)[1])
 
 
 def vectors_of(model: Model, modes: Modes) -> Array:

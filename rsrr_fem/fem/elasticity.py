@@ -134,7 +134,8 @@ class Elasticity:
         outside, _, found = min(comm.allgather(best), key=lambda entry: entry[:2])
         if outside > 0.02:
             raise Error(
-                f"The point {tuple(given.tolist())} lies outside {self.body.source}. Points are in the mesh's own unit of length."
+                f"The point {tuple(given.tolist())} lies outside {self.body.source}. "
+                "Points are in the mesh's own unit of length."
             )
         return found[0], found[1]
 

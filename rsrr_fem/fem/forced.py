@@ -1,5 +1,6 @@
 """The steady response of a structure to a force or to the motion of its base."""
 
+import numbers
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -41,7 +42,7 @@ def response(
     relative = scales[:, None, None] * outputs.reshape(len(points), len(places), 3)
     displacements = relative + carried
     sizes = np.linalg.norm([relative, displacements], axis=(2, 3))
-    errors = errors * np.divide(*sizes, out=np.ones(len(points)), where=sizes[1] > 0)
+    errors = errors * np.divide(sizes[0], sizes[1], out=np.ones(len(points)), where=sizes[1] > 0)
     if errors.max() > task.tol:
         worst = points[errors.argmax()]
         warnings.warn(
@@ -54,14 +55,12 @@ def response(
 
 def _places(at: Any) -> list[Where]:
     """Return one place or several as a list. Three numbers are a point, not three groups."""
-    several = (
-        np.iterable(at)
-        and not isinstance(at, str)
-        and not (len(at) == 3 and all(np.isscalar(x) and not isinstance(x, str) for x in at))
-    )
-    if several and not len(at):
+    listed = [at] if isinstance(at, str) or not np.iterable(at) else list(at)
+    if len(listed) == 3 and all(isinstance(item, numbers.Real) for item in listed):
+        listed = [listed]
+    if not listed:
         raise Error("at must name at least one place.")
-    return [checked_place(place) for place in (at if several else [at])]
+    return [checked_place(place) for place in listed]
 
 
 def _excitation(model: Model, force: Any, base: Any, s: Array) -> tuple[Array, Array, Array]:

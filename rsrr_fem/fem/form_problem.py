@@ -101,7 +101,8 @@ class _FormAssembler:
             self.numbering = Numbering(space, np.concatenate([np.empty(0, int), *held]))
         if space != self.numbering.space:
             raise Error(
-                f"{name} is on a different function space than the first. Build all terms on one space, mixed if need be."
+                f"{name} is on a different function space than the first. Build all terms on one space, "
+                "mixed if need be."
             )
         rows = owned_rows(compiled(in_complex(form, space.mesh, lift), np.complex128))
         return from_rows(self.numbering.matrix(rows).rows(), self.numbering.layout, name)
@@ -119,7 +120,7 @@ class FormSpectrum(Spectrum, Pictured):
 
     @cached_property
     def _shapes(self) -> Shapes:
-        """The eigenvectors at the nodes of a Lagrange space, with a field for each part of a mixed one."""
+        """The eigenvectors on a Lagrange space, with a field for each part of a mixed one."""
         space, comm = self._numbering.space, self.layout.comm
         paths = _leaves(space.ufl_element())
         elements = [element for _, element in paths]

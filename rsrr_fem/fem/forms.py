@@ -17,7 +17,8 @@ def space_of(form: Any, name: str) -> Any:
     """Return the space of a bilinear form, or refuse anything else."""
     if not isinstance(form, ufl.Form):
         raise Error(
-            f"{name} must be a UFL form, not yet compiled, but is {type(form).__name__}. Is its measure, such as dx, missing?"
+            f"{name} must be a UFL form, not yet compiled, but is {type(form).__name__}. Is its measure, "
+            "such as dx, missing?"
         )
     try:
         arguments = form.arguments()
@@ -27,7 +28,8 @@ def space_of(form: Any, name: str) -> Any:
         ) from cause
     if len(arguments) != 2:
         raise Error(
-            f"{name} is not bilinear: it needs one trial and one test function, but has {len(arguments)} of the two."
+            f"{name} is not bilinear: it needs one trial and one test function, "
+            f"but has {len(arguments)} of the two."
         )
     test, trial = (argument.ufl_function_space() for argument in arguments)
     if test != trial:

@@ -53,12 +53,14 @@ def assign(body: Body, materials: Any) -> dict[str, Part]:
     for key, material in materials.items():
         if not isinstance(material, Material):
             raise Error(
-                f'The material of "{key}" must be Elastic, Orthotropic or Viscoelastic, not {type(material).__name__}.'
+                f'The material of "{key}" must be Elastic, Orthotropic or Viscoelastic, '
+                f"not {type(material).__name__}."
             )
         group = body.volume(key)
         if (other := comm.allreduce(int(owners[group.entities].max(initial=-1)), MPI.MAX)) >= 0:
             raise Error(
-                f'Groups "{list(parts)[other]}" and "{group.label}" of {body.source} share cells, so those would have two materials.'
+                f'Groups "{list(parts)[other]}" and "{group.label}" of {body.source} share cells, '
+                "so those would have two materials."
             )
         owners[group.entities] = len(parts)
         parts[group.label] = Part(group, material)
@@ -160,7 +162,7 @@ class Model:
             ):
                 matrix = self._kept(
                     (label, index), tensor.tobytes(), lambda: self.solid.stiffness(group.entities, tensor)
-                )  # noqa: B023
+                )
                 terms.append(
                     Term(
                         label,
@@ -173,7 +175,7 @@ class Model:
             values = item.stiffness if isinstance(item, Spring) else item.damping
             matrix = self._kept(
                 index, None, lambda: self.solid.directed(self.solid.spread(item.where), np.diag(values))
-            )  # noqa: B023
+            )
             if isinstance(item, Spring):
                 terms.append(Term("(springs)", "constant", matrix, lambda _: 1))
             else:

@@ -7,6 +7,7 @@ import scipy.linalg as la
 
 from ..arrays import Array, clusters
 from ..errors import Error
+from ..materials.laws import Modulus
 from ..materials.solids import Material, parameters, with_parameter
 from .model import Model, Term
 
@@ -58,10 +59,12 @@ def _derivative(model: Model, label: str, name: str) -> list[Term]:
     (low, lower), (high, upper) = ends
     terms = []
     for index, term in enumerate(term for term in model.terms if term.owner == label):
-        below, above = model.factors(lower)[index], model.factors(upper)[index]
-        terms.append(
-            term._replace(factor=lambda s, below=below, above=above: (above(s) - below(s)) / (high - low))
-        )  # type: ignore[misc]
+        slope = _quotient(model.factors(lower)[index], model.factors(upper)[index], high - low)
+        terms.append(term._replace(factor=slope))
         if (change := upper.tensors()[index] - lower.tensors()[index]).any():
             terms.append(term._replace(matrix=model.solid.stiffness(group.entities, change / (high - low))))
     return terms
+
+
+def _quotient(below: Modulus, above: Modulus, step: float) -> Modulus:
+    return lambda s: (above(s) - below(s)) / step

@@ -254,7 +254,10 @@ class Structure(Tabular):
             ],
         }
         size = " × ".join(f"{length:.5g}" for length in extent)
-        title = f"{body.source}: {size} m, {self.mass:.5g} kg, {self.unknowns:,} unknowns ({grid.shape}, degree {degree})"
+        title = (
+            f"{body.source}: {size} m, {self.mass:.5g} kg, {self.unknowns:,} unknowns ({grid.shape}, "
+            f"degree {degree})"
+        )
         notes = [f"Ignored in the file: {', '.join(body.ignored)}."] if body.ignored else []
         return title, columns, notes
 
@@ -285,17 +288,19 @@ def _at_temperature(model: Model, temperature: float | None) -> Model:
     polymers = [part.material for part in model.parts.values() if isinstance(part.material, Viscoelastic)]
     if not [polymer.shift_factor(heat) for polymer in polymers if polymer.shift]:
         raise Error(
-            "A temperature changes nothing here: no material has a shift. Give Viscoelastic shift=WLF(...) or Arrhenius(...)."
+            "A temperature changes nothing here: no material has a shift. "
+            "Give Viscoelastic shift=WLF(...) or Arrhenius(...)."
         )
     return replace(model, temperature=heat)
 
 
 def _warn_of_locking(model: Model, degree: int) -> None:
     for label, (_, material) in model.parts.items():
-        poisson = on_root(model.problem.comm, lambda: material.poisson_at(200j * np.pi, model.temperature))  # noqa: B023
+        poisson = on_root(model.problem.comm, lambda: material.poisson_at(200j * np.pi, model.temperature))
         if poisson > _LOCKING[degree] + 1e-9:
             warnings.warn(
-                f'Elements of degree {degree} lock at the Poisson ratio {poisson:.6g} of "{label}", so frequencies come out '
+                f'Elements of degree {degree} lock at the Poisson ratio {poisson:.6g} of "{label}", '
+                "so frequencies come out "
                 f"too high. Raise the degree, or keep the ratio at {_LOCKING[degree]} or below.",
                 AccuracyWarning,
                 stacklevel=3,

@@ -42,7 +42,10 @@ def sweep(
     except IncompleteError as error:
         done = Sweep(name, np.array(values[: len(steps)]), tuple(steps), tuple(tracks))
         raise IncompleteError(
-            f"At {name} = {values[len(steps)]:g}: {error.args[0].partition(' The ')[0]} The steps before are in this error's `partial`.",
+            (
+                f"At {name} = {values[len(steps)]:g}: {error.args[0].partition(' The ')[0]} The "
+                "steps before are in this error's `partial`."
+            ),
             done,
         ) from error
     return Sweep(name, np.array(values), tuple(steps), tuple(tracks))

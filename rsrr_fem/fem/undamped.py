@@ -17,7 +17,8 @@ def undamped_modes(model: Model, grid: Grid, count: int, frequency: float) -> Mo
     rigid = rigid_motions(model, grid)
     if count + rigid.count >= (unknowns := model.mass.layout.size):
         raise Error(
-            f"count must be below the {unknowns - rigid.count} flexible modes that this mesh has, not {count}."
+            f"count must be below the {unknowns - rigid.count} flexible modes that this mesh has, "
+            f"not {count}."
         )
     terms = [term for term in model.terms if term.owner not in ("(mass)", "(dashpots)")]
     factors = model.at(np.array([2j * np.pi * frequency]), terms)[:, 0].real

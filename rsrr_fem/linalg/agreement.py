@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import cast
 
 from mpi4py import MPI
 
@@ -44,8 +45,7 @@ def on_root[T](comm: Comm, work: Callable[[], T]) -> T:
     with together(comm):
         if comm.rank == 0:
             result = work()
-    shared: T = result if comm.size == 1 else comm.bcast(result)
-    return shared
+    return cast(T, result if comm.size == 1 else comm.bcast(result))
 
 
 def everywhere(comm: Comm, condition: object) -> bool:

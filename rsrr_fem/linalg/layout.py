@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from .agreement import Comm
@@ -33,7 +34,7 @@ class Layout:
         """Share ``size`` rows evenly."""
         return cls(comm, size // comm.size + (comm.rank < size % comm.size))
 
-    def sum(self, local: Array) -> Array:
+    def sum(self, local: ArrayLike) -> Array:
         """Add an array over the ranks."""
         total = np.array(local, order="C")
         self.comm.Allreduce(MPI.IN_PLACE, total)

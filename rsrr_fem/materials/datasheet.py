@@ -156,7 +156,8 @@ def _unit(file: Path, name: str, heading: str, below: str) -> float:
     text = f"{heading} {below}".replace("^", "")
     if re.search(r"\blog|\blg\b|10\s*\d|\de[-+]?\d", text.lower()):
         raise Error(
-            f"The heading {heading!r} in {file} holds a logarithm or a factor. Give plain values in a plain unit."
+            f"The heading {heading!r} in {file} holds a logarithm or a factor. "
+            "Give plain values in a plain unit."
         )
     if re.search(r"(?<![A-Za-z])(mPa|mHz|MHz)(?![A-Za-z])", text):
         return {"mPa": 1e-3, "mHz": 1e-3, "MHz": 1e6}[re.findall("mPa|mHz|MHz", text)[0]]
@@ -167,7 +168,8 @@ def _unit(file: Path, name: str, heading: str, below: str) -> float:
         return 1.0
     raise Error(
         f"The {name} in {file} has no unit that is known: its heading is {heading!r}. "
-        f'Add one of {", ".join(_UNITS[name])} to it, as in "{heading} ({"Hz" if name == "frequency" else "MPa"})".'
+        f'Add one of {", ".join(_UNITS[name])} to it, as in "{heading} '
+        f'({"Hz" if name == "frequency" else "MPa"})".'
     )
 
 
@@ -187,7 +189,8 @@ def _decimal_mark(file: Path, rows: list[_Row], columns: list[int]) -> str:
         raise Error(f"{file} mixes decimal points and decimal commas. Use one of them throughout.")
     if not marks and doubtful:
         raise Error(
-            f'Line {doubtful[0]} of {file}: {doubtful[1]!r} may hold a decimal mark or a thousands mark. Pass decimal="." or decimal=",".'
+            f"Line {doubtful[0]} of {file}: {doubtful[1]!r} may hold a decimal mark or a thousands mark. "
+            'Pass decimal="." or decimal=",".'
         )
     return marks.pop() if marks else "."
 

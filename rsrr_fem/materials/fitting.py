@@ -91,7 +91,10 @@ def fit_series(table: Measured) -> Prony:
     used = np.flatnonzero(found[1:])
     glassy = float(found.sum())
     return Prony(
-        found[1:][used] / glassy, tau[used], instantaneous=glassy, measured=(frequencies[0], frequencies[-1])
+        list(found[1:][used] / glassy),
+        list(tau[used]),
+        instantaneous=glassy,
+        measured=(frequencies[0], frequencies[-1]),
     )
 
 
@@ -99,8 +102,10 @@ def warn_if_poor(fit: Fit) -> None:
     """Warn of data that no passive law follows."""
     if fit.misfits.max() > _POOR_FIT:
         warnings.warn(
-            f"The Prony series misses the table by {fit.misfits.max():.0%} at "
-            f"{fit.frequencies[fit.misfits.argmax()]:g} Hz. No causal law may follow these data: check their units and columns.",
+            f"The Prony series misses the table by {fit.misfits.max():.0%} at "(
+                f"{fit.frequencies[fit.misfits.argmax()]:g} Hz. No causal law may follow these data: "
+                "check their units and columns."
+            ),
             AccuracyWarning,
             stacklevel=3,
         )

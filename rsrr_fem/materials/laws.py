@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import cmath
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from ..errors import Error, freeze, number, sequence
@@ -26,7 +26,7 @@ class Law(ABC):
 
 def _paired(law: Law, **lists: dict[str, float]) -> None:
     """Store a law's lists as tuples, checking their bounds and that they are equally long."""
-    checked = {name: sequence(name, getattr(law, name), **bounds) for name, bounds in lists.items()}  # type: ignore[arg-type]
+    checked = {name: sequence(name, getattr(law, name), None, **bounds) for name, bounds in lists.items()}
     if len({len(values) for values in checked.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(values)}" for name, values in checked.items())
         raise Error(f"The lists of {type(law).__name__} must be equally long, but {lengths}.")
@@ -149,7 +149,7 @@ class ConstantLoss(Law):
         return self.modulus * complex(1, self.loss_factor if s.imag >= 0 else -self.loss_factor)
 
 
-def check_passive(law: Modulus, frequencies: Sequence[float], name: str) -> None:
+def check_passive(law: Modulus, frequencies: Iterable[float], name: str) -> None:
     """Refuse a law that is no number, has no stiffness or creates energy at some frequency in Hz."""
     for frequency in frequencies:
         try:
@@ -167,5 +167,6 @@ def check_passive(law: Modulus, frequencies: Sequence[float], name: str) -> None
             )
         if value.real <= 0 and not isinstance(law, Law):
             raise Error(
-                f"The law of {name} has the negative storage modulus {value.real:.4g} Pa at {frequency:.4g} Hz."
+                f"The law of {name} has the negative storage modulus {value.real:.4g} Pa at "
+                f"{frequency:.4g} Hz."
             )

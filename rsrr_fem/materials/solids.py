@@ -98,11 +98,16 @@ class Orthotropic(Material):
             axes=tuple(sequence("axes", a, 3) for a in self.axes),
         )
         lengths = np.linalg.norm(self.axes, axis=1)
-        if len(self.axes) != 2 or not lengths.all() or abs(np.dot(*self.axes)) > 1e-3 * lengths.prod():
+        if (
+            len(self.axes) != 2
+            or not lengths.all()
+            or abs(np.dot(self.axes[0], self.axes[1])) > 1e-3 * lengths.prod()
+        ):
             raise Error(f"axes must be two directions at right angles, not {self.axes}.")
         if np.linalg.eigvalsh(self._compliance()).min() <= 0:
             raise Error(
-                f"The Poisson ratios {self.poisson} are impossible with the moduli {self.young}: some strain would store negative energy."
+                f"The Poisson ratios {self.poisson} are impossible with the moduli {self.young}: "
+                "some strain would store negative energy."
             )
 
     def _compliance(self) -> Array:
@@ -112,7 +117,7 @@ class Orthotropic(Material):
         return compliance
 
     def tensors(self) -> list[Array]:
-        first, third = np.array(self.axes[0]), np.cross(*self.axes)
+        first, third = np.array(self.axes[0]), np.cross(self.axes[0], self.axes[1])
         frame = np.array([axis / np.linalg.norm(axis) for axis in (first, np.cross(third, first), third)])
         turn = np.array([
             [(frame[a, i] * frame[b, j] + frame[a, j] * frame[b, i]) / (2 if a == b else 1) for i, j in VOIGT]
@@ -144,7 +149,8 @@ class Viscoelastic(Material):
                 raise Error(f"Give Viscoelastic exactly one of {first}= and {second}=.")
         if not callable(self.law):
             raise Error(
-                f"The modulus must be a law such as Biot, or a function of s, not {self.law!r}. For a constant one, use Elastic or ConstantLoss."
+                f"The modulus must be a law such as Biot, or a function of s, not {self.law!r}. "
+                "For a constant one, use Elastic or ConstantLoss."
             )
         if self.bulk is None:
             _check_poisson(self.poisson)

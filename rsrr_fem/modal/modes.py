@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -142,7 +142,10 @@ class Modes(Shapes):
         )
 
     def _caption(self, index: int) -> str:
-        return f"Mode {index}: {self.frequencies[index]:.5g} Hz, damping {100 * self._shown(self.damping_ratios)[index]:.3g}%"
+        return (
+            f"Mode {index}: {self.frequencies[index]:.5g} Hz, "
+            f"damping {100 * self._shown(self.damping_ratios)[index]:.3g}%"
+        )
 
     def _shown(self, ratios: Array) -> Array:
         """Return ratios with zero for those that are below the error."""
@@ -161,27 +164,29 @@ class Modes(Shapes):
             "loss factor": [f"{value:.6f}" for value in self._shown(self.loss_factors)],
             "error estimate": [f"{value:.0e}" for value in self.errors],
         }
-        title = f"{len(self)} mode{'s' * (len(self) != 1)}"
+        return self._title(), columns, list(self._notes())
+
+    def _title(self) -> str:
+        (lower, upper), title = self.band, f"{len(self)} mode{'s' * (len(self) != 1)}"
         if self.frozen_at is None:
-            title += f" from {self.band[0]:g} to {self.band[1]:g} Hz, with damping ratios up to {self.max_damping:g}"
+            title += f" from {lower:g} to {upper:g} Hz, with damping ratios up to {self.max_damping:g}"
         else:
             title += f" without damping, with polymers frozen at {self.frozen_at:g} Hz"
-        title += "" if self.temperature is None else f", at {self.temperature:g} °C"
-        above = ", ".join(f"{z.real:.5g} Hz ({z.imag / abs(z):.3g})" for z in self.above[:8]) + ", …" * (
-            len(self.above) > 8
-        )
-        notes = {
-            "Incomplete: the search failed, and modes may be missing.": not self.complete,
-            f"Rigid-body modes, not listed: {self.rigid_count}.": self.rigid_count,
-            f"Seen above max_damping, with their damping ratios: {above}. Raise max_damping to include them.": len(
-                self.above
-            ),
-            f"Too close to the edge to call: {', '.join(map(str, np.flatnonzero(self.on_edge)))}.": self.on_edge.any(),
-            "A negative damping ratio means that the mode is unstable.": (
-                self._shown(self.damping_ratios) < 0
-            ).any(),
-        }
-        return title, columns, [note for note, applies in notes.items() if applies]
+        return title if self.temperature is None else f"{title}, at {self.temperature:g} °C"
+
+    def _notes(self) -> Iterator[str]:
+        if not self.complete:
+            yield "Incomplete: the search failed, and modes may be missing."
+        if self.rigid_count:
+            yield f"Rigid-body modes, not listed: {self.rigid_count}."
+        if len(self.above):
+            seen = ", ".join(f"{z.real:.5g} Hz ({z.imag / abs(z):.3g})" for z in self.above[:8])
+            more = ", …" if len(self.above) > 8 else ""
+            yield f"Seen above max_damping, with their damping ratios: {seen}{more}. Raise it to list them."
+        if self.on_edge.any():
+            yield f"Too close to the edge to call: {', '.join(map(str, np.flatnonzero(self.on_edge)))}."
+        if (self._shown(self.damping_ratios) < 0).any():
+            yield "A negative damping ratio means that the mode is unstable."
 
 
 def damping_ratios(eigenvalues: Array) -> Array:

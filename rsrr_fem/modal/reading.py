@@ -20,7 +20,8 @@ def load(path: PathLike) -> Shapes:
     try:
         if facts.pop("kind") == "shapes":
             return Shapes(grid=grid, fields=fields, comm=MPI.COMM_SELF, **facts)
-        return Modes(grid=grid, fields=fields, comm=MPI.COMM_SELF, **facts | {"band": tuple(facts["band"])})
+        facts["band"] = tuple(facts["band"])
+        return Modes(grid=grid, fields=fields, comm=MPI.COMM_SELF, **facts)
     except (KeyError, TypeError) as cause:
         raise Error(f"{path} is damaged: {cause}.") from cause
 

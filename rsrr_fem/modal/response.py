@@ -38,11 +38,15 @@ class Response(Tabular):
             "peak (m)": [f"{value:.4g}" for value in amplitudes.max(axis=0)],
             "at (Hz)": [f"{value:.6g}" for value in self.frequencies[amplitudes.argmax(axis=0)]],
         }
-        title = f"Response at {len(self.frequencies)} frequencies from {self.frequencies.min():g} to {self.frequencies.max():g} Hz"
+        title = (
+            f"Response at {len(self.frequencies)} frequencies from {self.frequencies.min():g} "
+            f"to {self.frequencies.max():g} Hz"
+        )
         return (
             title,
             columns,
             [
-                f"Reduced to {self.work.basis_size} vectors, with an estimated error of {self.errors.max():.0e}."
+                f"Reduced to {self.work.basis_size} vectors, "
+                f"with an estimated error of {self.errors.max():.0e}."
             ],
         )

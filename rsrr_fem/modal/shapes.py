@@ -57,7 +57,8 @@ class Shapes(Tabular, Pictured):
             )
             if first.shape[1:] != second.shape[1:]:
                 raise Error(
-                    f"The MAC needs shapes on one mesh, but these have {first.shape[1]} and {second.shape[1]} nodes."
+                    f"The MAC needs shapes on one mesh, but these have {first.shape[1]} and "
+                    f"{second.shape[1]} nodes."
                 )
             first, second = (
                 values.reshape(len(values), int(np.prod(values.shape[1:]))) for values in (first, second)

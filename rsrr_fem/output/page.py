@@ -65,4 +65,7 @@ class View:
         self._page = html(surface, "")
 
     def _repr_html_(self) -> str:
-        return f'<iframe srcdoc="{escape(self._page)}" sandbox="allow-scripts" style="width:100%;height:480px;border:0"></iframe>'
+        return (
+            f'<iframe srcdoc="{escape(self._page)}" sandbox="allow-scripts" '
+            'style="width:100%;height:480px;border:0"></iframe>'
+        )

@@ -112,7 +112,8 @@ def read(path: PathLike) -> tuple[Grid, dict[str, Array], dict[str, Any]]:
         header = json.loads(np.asarray(data.field_data[_HEADER]).tobytes())
         if header["format"] > FORMAT:
             raise Error(
-                f"{file} has the newer format {header['format']}, and this rsrr-fem reads up to {FORMAT}. Upgrade it."
+                f"{file} has the newer format {header['format']}, and this rsrr-fem reads up to {FORMAT}. "
+                "Upgrade it."
             )
         facts = _decoded(header["facts"])
         grid = Grid(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..linalg.memory import reusing_pages
 from ..nep.cells import Cell
 from .dense import UnresolvedError
 from .estimates import Estimate
@@ -43,6 +44,10 @@ class CellSearch:
 
     def run(self) -> Outcome:
         """Return the cell's eigenpairs. Raises `CrowdedError` if the cell should be cut."""
+        with reusing_pages(self._space.basis.layout.count > 20_000):
+            return self._search()
+
+    def _search(self) -> Outcome:
         space, ritz, layout = self._space, self._ritz, self._space.basis.layout
         if layout.size <= _WHOLE_SPACE:
             space.add(np.eye(layout.size)[layout.labels])
@@ -55,7 +60,10 @@ class CellSearch:
                 # 3. Sample with the residuals T(λ) Q g until every eigenvalue meets its goal.
                 if not self._refine():
                     raise UnresolvedError(
-                        f"The eigenvalues near z = {self._resolvent.point:.6g} do not converge. Try a larger tol or a smaller region.",
+                        (
+                            f"The eigenvalues near z = {self._resolvent.point:.6g} do not converge. "
+                            "Try a larger tol or a smaller region."
+                        ),
                         [pair for pair, _ in ritz.genuine],
                     )
                 # 4. A cluster that nearly fills the probes may be larger still, so take fresh ones.
@@ -73,8 +81,8 @@ class CellSearch:
             ritz.solve()
             return
         self._probe_count += count
-        weights = probe_weights(space, self._resolvent, contour)
-        probes = Probes(space, contour, weights, count, self._task.seed, 3, self._probe_count)
+        space.weights = space.weights or probe_weights(space, self._resolvent, contour)
+        probes = Probes(space, contour, space.weights, count, self._task.seed, 3, self._probe_count)
         allowed = allowed_leftover(space.basis.layout.size)
         # The thorough test needs the Ritz values. A stricter quick one first mostly spares a second solve.
         self._sample(probes, allowed / 2)

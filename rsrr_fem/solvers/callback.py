@@ -39,7 +39,8 @@ def solve_callback(assembler: Assembler, task: Task, solver: Solver) -> Outcome:
         else:
             trouble = (
                 f"T(z) cannot be interpolated near z = {cell.core.centre:.6g}, so it seems not to be "
-                "analytic there. Look for a branch cut, abs() or conj(), and choose regions that leave it out."
+                "analytic there. Look for a branch cut, abs() or conj(), "
+                "and choose regions that leave it out."
             )
     return Outcome(Found.merged(done, assembler.layout), trouble)
 

@@ -39,7 +39,7 @@ def winding(problem: Problem, task: Task, known: Array) -> int:
             )
             graded = on_root(
                 problem.comm, lambda: graded_marks(system.functions, polygon) if system else np.empty(0)
-            )  # noqa: B023
+            )
             try:
                 number = _follow(polygon, initial_marks(graded), log_determinant, share, known)
             except SingularError:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, times
 from ..errors import Error
 from ..nep.cells import Cell, without_repeats
 from ..nep.functions import graded_marks
@@ -15,6 +15,7 @@ from .pairs import Pair, field, values_of
 from .points import leja
 from .winding import Sample, initial_marks, winding_number
 
+_PROBES = 160
 _MOST_CELLS = 4000
 _MOST_CUTS = 60
 _MOST_SAMPLES = 3000
@@ -89,17 +90,22 @@ def _ss_full(problem: SmallProblem, polygon: Polygon) -> tuple[Array, Array, dic
     points = polygon.at(marks)
     radius = abs(points - polygon.centre).max()
     scaled = (points - polygon.centre) / radius
-    moments = np.zeros((2 * depth, problem.size, problem.size), complex)
+    # The SVD of the whole would take longest for a large problem, so that is probed at random.
+    large = problem.size > 2 * _PROBES
+    probes = np.random.default_rng(0).standard_normal((problem.size, _PROBES)) if large else None
+    moments = np.zeros((2 * depth, problem.size, _PROBES if large else problem.size), complex)
     samples, mass = {}, 0.0
     for t, z, zeta, weight in zip(marks, points, scaled, barycentric_weights(scaled), strict=True):
         samples[t], inverse = _sample(problem, z)
+        inverse = inverse if probes is None else times(probes.T, inverse.T).T
         mass += abs(weight) * float(np.linalg.norm(inverse))
         for power, moment in enumerate(moments):
             moment += weight * zeta**power * inverse
     if not np.isfinite(mass):
         return np.empty(0, complex), np.empty((problem.size, 0), complex), {}
     values, mixing, _ = pencil(
-        moments, lambda sizes: min(above(1e-11)(sizes), int((sizes > 1e-13 * mass).sum()))
+        moments if probes is None else probes.T @ moments / np.sqrt(_PROBES),
+        lambda sizes: min(above(1e-11)(sizes), int((sizes > 1e-13 * mass).sum())),
     )
     return polygon.centre + radius * values, np.hstack(list(moments[:depth])) @ mixing, samples
 

@@ -36,7 +36,8 @@ def estimate(
 
     The eigenvalue lies at θ + wᵀ T(θ) T⁺ T(θ) v / wᵀ T′ v to second order, where T⁺ inverts T(θ)
     outside the subspace. There T(σ)⁻¹ stands in for it. What the subspace lacks lies beyond the
-    contour, so that is off by at most 1 + |θ − σ| / (distance to the contour). A small backward error would prove little: ‖T‖ is huge for a stiff problem.
+    contour, so that is off by at most 1 + |θ − σ| / (distance to the contour). A small backward
+    error would prove little: ‖T‖ is huge for a stiff problem.
 
     Returns:
         The estimates, and the unit corrections of the right and, if they differ, left vectors.

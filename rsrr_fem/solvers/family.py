@@ -14,7 +14,7 @@ from .search import search
 from .subspace import Subspace
 from .task import System, Task
 
-_MOST_VECTORS = 900
+_MOST_VECTORS = 700
 
 
 class Family:

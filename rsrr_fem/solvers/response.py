@@ -33,7 +33,7 @@ def respond(system: System, task: Task, points: Array, load: Array, sensors: Arr
             small, projected = space.small(), space.basis.project(load)
             answers = on_root(
                 system.comm, lambda: np.hstack([LU(small.combine(f)).solve(projected) for f in values.T])
-            )  # noqa: B023
+            )
             latest = times(space.basis.project(sensors).conj().T, answers).T
             sizes = np.linalg.norm(latest, axis=1)
             moves = np.array(

@@ -66,9 +66,16 @@ def solve(
         AccuracyWarning: If rounding errors put ``tol`` out of reach.
     """
     _check(problem, region)
-    settings = {"seed": seed, "checkpoint": checkpoint, "groups": groups, "memory_gb": memory_gb}
     with new_task(
-        problem, region, tol=tol, progress=progress, petsc_options=petsc_options, **settings
+        problem,
+        region,
+        tol=tol,
+        seed=seed,
+        progress=progress,
+        checkpoint=checkpoint,
+        groups=groups,
+        memory_gb=memory_gb,
+        petsc_options=petsc_options,
     ) as task:
         return run(problem, task, method, verify)
 
@@ -163,7 +170,10 @@ def concluded(problem: Problem, task: Task, spectrum: Spectrum, trouble: str, ve
         and not trouble
         and (more := winding(problem, task, np.append(spectrum.eigenvalues, spectrum.nearby)))
     ):
-        trouble = f"det T shows {len(spectrum) + more} eigenvalues, not {len(spectrum)}. Try another seed, or smaller regions."
+        trouble = (
+            f"det T shows {len(spectrum) + more} eigenvalues, not {len(spectrum)}. Try another seed, "
+            "or smaller regions."
+        )
     if trouble:
         raise IncompleteError(f"{trouble} The {len(spectrum)} found are in this error's `partial`.", spectrum)
     if (short := spectrum.errors > task.tol).any():

@@ -22,6 +22,7 @@ class Subspace:
     symmetric if T is, and its eigenvalues' errors go as the square of the vectors'.
 
     Attributes:
+        weights: Those of the first probes, which later ones share.
         on_growth: Called with each block of new columns, if set.
     """
 
@@ -31,6 +32,7 @@ class Subspace:
         self.basis = Basis(terms.layout, terms.real or terms.symmetric if real is None else real)
         self._symmetric = terms.symmetric and self.basis.real
         self.matrices = np.empty((len(terms), 0, 0), float if terms.real and self.basis.real else complex)
+        self.weights: tuple[Array, Array] | None = None
         self.on_growth: Callable[[Array], None] | None = None
         # Without a transpose, the rows Q_newᴴ A Q need the images A Q to be kept.
         self._images: dict[int, list[Array]] = {

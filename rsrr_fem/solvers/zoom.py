@@ -52,9 +52,9 @@ def zoom(problem: SmallProblem, centre: complex, radius: float, polish: Polish) 
     values = centre + radius * pencil(moments[: 2 * depth], lambda _: count)[0]
     if not abs(values - centre).max() < radius:
         return None
-    if count <= problem.size and (polished := polish(complex(values.mean()), right, left)):
-        if len(polished) == count and abs(values_of(polished) - centre).max() < radius:
-            return polished
+    polished = polish(complex(values.mean()), right, left) if count <= problem.size else None
+    if polished and len(polished) == count and abs(values_of(polished) - centre).max() < radius:
+        return polished
     peak = float(np.linalg.norm(inverses, axis=(1, 2)).max())
     pairs = _as_one(problem, values, radius, sizes, peak)
     spread = abs(values - values.mean()).max()

@@ -170,6 +170,18 @@ def test_faults_are_named(folder, suffix, mesh, message):
         rf.Structure(saved(folder / f"bad{suffix}", *mesh), {"1": UNIT})
 
 
+def test_a_crack_within_one_part_warns(folder):
+    points, cells = TWO_BOXES
+    path = saved(
+        folder / "crack.msh",
+        np.vstack([points, points[[5, 6]]]),
+        [cells[0], [1, 8, 9, 2, 12, 10, 11, 13]],
+        [1, 1],
+    )
+    with pytest.warns(rf.AccuracyWarning, match=r"1 pairs of faces touch .* at \(1, 0.5, 0.5\)"):
+        rf.Structure(path, {1: UNIT})
+
+
 def test_groups_that_are_missing_or_overlap(folder):
     points, cells = TWO_BOXES
     with pytest.raises(rf.Error, match="It has no volume groups"):
@@ -188,7 +200,7 @@ def test_a_cut_off_file(folder, suffix, share):
     path = edited(
         saved(folder / f"cut{suffix}", *TWO_BOXES, [1, 1]), lambda data: data[: int(share * len(data))]
     )
-    with pytest.raises(rf.Error, match="cut off|empty|no solid cells"):
+    with pytest.raises(rf.Error, match=r"cut off|empty|no solid cells"):
         rf.Structure(path, {"1": UNIT})
 
 

@@ -32,9 +32,11 @@ def read(tmp_path, content, **options):
         "sep=;\n" + GERMAN.replace("1500", "1.500,0"),
         CLEAN.replace("23.2,1.1", '"23,2","1,1"').replace("0.85", '"0,85"').replace("0.34", '"0,34"'),
         CLEAN + "\nEnd of test\n",
-        "tan δ\tE′\tf\tTemp.\n-\tN/mm²\tkHz\t°C\n0.34\t464\t1.5\t20.1\n0.85\t58\t0.01\t20\n1.1\t23.2\t1e-3\t20\n",
+        "tan δ\tE′\tf\tTemp.\n-\tN/mm²\tkHz\t°C\n"
+        "0.34\t464\t1.5\t20.1\n0.85\t58\t0.01\t20\n1.1\t23.2\t1e-3\t20\n",
         "freq_hz,G' [GPa],G'' [kPa]\n1,0.0232,25520\n10,0.058,49300\n1500,0.464,157760\n",
-        "Frequency (Hz)   Storage modulus (Pa)   Loss factor (%)\n1   2.32E7   110\n10   5.8E7   85\n1500   4.64E8   34\n",
+        "Frequency (Hz)   Storage modulus (Pa)   Loss factor (%)\n"
+        "1   2.32E7   110\n10   5.8E7   85\n1500   4.64E8   34\n",
     ],
 )
 def test_forms_of_one_table(tmp_path, content):

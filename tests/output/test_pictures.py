@@ -114,7 +114,8 @@ def test_the_page_draws_in_chromium(beam_modes, folder):
     )
     beam_modes.to_html(folder / "modes.html")
     assert "http" not in (folder / "modes.html").read_text().partition('<script id="scene"')[0]
-    flags = "--headless --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync --use-angle=swiftshader --enable-unsafe-swiftshader"
+    flags = """--headless --disable-quic --no-first-run --disable-background-networking --disable-sync
+    --disable-component-update --use-angle=swiftshader --enable-unsafe-swiftshader"""
     command = [
         browser,
         *flags.split(),

@@ -123,7 +123,8 @@ class _Deck:
             self._instances, self._placement = self._instances + 1, block.rows
         elif keyword in _GENERATORS or (keyword == "SYSTEM" and block.lines):
             raise Error(
-                f"{self._path} uses *{keyword}, which is not supported. Write a flat input file with all nodes and elements."
+                f"{self._path} uses *{keyword}, which is not supported. "
+                "Write a flat input file with all nodes and elements."
             )
         elif keyword not in _SILENT:
             self._ignored[f"*{keyword}"] = None
@@ -149,7 +150,8 @@ class _Deck:
         numbers = np.array(" ".join(block.lines).replace(",", " ").split(), int)
         if len(numbers) % (SOLIDS[kind] + 1):
             raise Error(
-                f"A {given} element in {self._path} lacks some of its {SOLIDS[kind]} nodes. The file may be cut off."
+                f"A {given} element in {self._path} lacks some of its {SOLIDS[kind]} nodes. "
+                "The file may be cut off."
             )
         self._elements.setdefault(kind, []).append(rows := numbers.reshape(-1, SOLIDS[kind] + 1))
         return list(rows[:, 0])

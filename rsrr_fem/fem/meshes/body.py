@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ import ufl
 from dolfinx.io.gmsh import MeshData
 
 from ...arrays import Array
-from ...errors import Error
+from ...errors import AccuracyWarning, Error
 from ...files import as_path
 from ...linalg.agreement import Comm, together
 from .checks import geometry_element
@@ -89,7 +90,8 @@ class Body:
             found = [group for group in found if group.dim == max(other.dim for other in found)]
         if any(group.stray for group in found):
             raise Error(
-                f'Group "{key}" of {self.source} is empty, or lies outside the solid mesh. In gmsh, embed it in a volume or its boundary.'
+                f'Group "{key}" of {self.source} is empty, or lies outside the solid mesh. In gmsh, '
+                "embed it in a volume or its boundary."
             )
         return found
 
@@ -123,8 +125,8 @@ class Body:
 
 
 def _distributed(raw: RawMesh | None, metres: float, source: str, comm: Comm) -> Body:
-    kind, degree, order, groups, ignored = comm.bcast(
-        raw and (*geometry_element(raw), raw.groups, raw.ignored)
+    kind, degree, order, groups, ignored, doubts = comm.bcast(
+        raw and (*geometry_element(raw), raw.groups, raw.ignored, raw.doubts)
     )
     cells = (
         np.empty((0, len(order)), np.int64)
@@ -132,6 +134,8 @@ def _distributed(raw: RawMesh | None, metres: float, source: str, comm: Comm) ->
         else np.ascontiguousarray(raw.cells[:, order], np.int64)
     )
     points = np.empty((0, 3)) if raw is None else metres * raw.points
+    for doubt in doubts:
+        warnings.warn(doubt, AccuracyWarning, stacklevel=4)
     element = basix.ufl.element("Lagrange", kind, degree, basix.LagrangeVariant.equispaced, shape=(3,))
     mesh = dolfinx.mesh.create_mesh(
         comm, cells, ufl.Mesh(element), points, _partitioner(comm.bcast(len(cells)), comm)
@@ -190,7 +194,8 @@ def _from_mesh_data(data: MeshData, metres: float) -> Body:
     mesh = data.mesh
     if mesh.topology.cell_name() not in ("tetrahedron", "hexahedron"):
         raise Error(
-            f"The mesh has cells of the unsupported type {mesh.topology.cell_name()}. It needs tetrahedra or hexahedra."
+            f"The mesh has cells of the unsupported type {mesh.topology.cell_name()}. "
+            "It needs tetrahedra or hexahedra."
         )
     if metres != 1:  # Scale a copy of the geometry: the user's mesh stays as it is.
         old = mesh.geometry

@@ -60,11 +60,20 @@ def parts_of(cells: Array, nodes: int) -> Array:
 
 
 def check_joined(mesh: RawMesh, source: Path) -> None:
-    """Refuse parts that touch without sharing nodes: they would vibrate through each other."""
+    """Refuse parts that touch without sharing nodes: they would vibrate through each other.
+
+    Faces of one part that touch may be meant as a crack, so they only go to the mesh's doubts.
+    """
     parts = parts_of(mesh.cells, len(mesh.points))
+    faces, cells = outer_faces(mesh.cells, mesh.corners)
+    middles = mesh.points[faces].mean(axis=1)
+    if len(twins := KDTree(middles).query_pairs(1e-8 * np.ptp(mesh.points), output_type="ndarray")):
+        mesh.doubts.append(
+            f"In {source}, {len(twins)} pairs of faces touch without sharing nodes, one at "
+            f"{_place(middles[twins[0, 0]])}. That is a crack. If none is meant, merge the nodes."
+        )
     if not parts.any():
         return
-    faces, cells = outer_faces(mesh.cells, mesh.corners)
     if faces.shape[1] == 4:
         faces, cells = np.vstack([faces[:, :3], faces[:, [0, 2, 3]]]), np.tile(cells, 2)
     corners = mesh.points[faces]
@@ -90,7 +99,8 @@ def check_joined(mesh: RawMesh, source: Path) -> None:
         names = [_name(mesh, cell) for cell in (cells[face[touching[0]]], owners[trial[touching[0]]])]
         raise Error(
             f"In {source}, {names[0]} and {names[1]} touch at {_place(trials[trial[touching[0]]])} "
-            "without sharing nodes, so they would move apart freely. Merge their nodes; in gmsh, fragment the volumes before meshing."
+            "without sharing nodes, so they would move apart freely. Merge their nodes; in gmsh, "
+            "fragment the volumes before meshing."
         )
 
 

@@ -32,14 +32,16 @@ def read_nastran(path: Path) -> RawMesh:
     """
     from meshio.nastran._nastran import read_buffer
 
-    grids, elements, ignored = [], [], {}
+    grids, elements = [], []
+    ignored: dict[str, None] = {}
     sets: dict[str, list[int]] = {}
     for name, *fields in _cards(path):
         if name == "GRID":
             number, system, *coordinates = [*fields, "", "", "", ""][:5]
             if system not in ("", "0"):
                 raise Error(
-                    f"Grid point {number} in {path} is given in coordinate system {system}. Write the mesh in the basic system."
+                    f"Grid point {number} in {path} is given in coordinate system {system}. "
+                    "Write the mesh in the basic system."
                 )
             grids.append([name, number, "", *(value.replace("D", "E") or "0." for value in coordinates)])
         elif name in _SOLID_CARDS:

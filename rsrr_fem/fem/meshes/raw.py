@@ -50,6 +50,7 @@ class RawMesh:
     Attributes:
         labels: The number that the file gives each cell, for messages.
         ignored: What the file holds beyond the mesh.
+        doubts: What the user should be warned of.
     """
 
     points: Array
@@ -57,6 +58,7 @@ class RawMesh:
     labels: Array
     groups: list[RawGroup]
     ignored: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
     @property
     def corners(self) -> int:
@@ -70,7 +72,8 @@ def check_types(solid_types: Iterable[str], source: object) -> None:
     wanted = "tetrahedra of 4 or 10 nodes, or hexahedra of 8, 20 or 27 nodes"
     if not types:
         raise Error(
-            f"{source} has no solid cells. It needs {wanted}. In gmsh, put the volumes in physical groups and mesh in 3D."
+            f"{source} has no solid cells. It needs {wanted}. In gmsh, "
+            "put the volumes in physical groups and mesh in 3D."
         )
     if unsupported := [name for name in types if name not in SOLIDS]:
         raise Error(

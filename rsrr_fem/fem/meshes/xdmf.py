@@ -52,7 +52,8 @@ def _tags(grid: Any, path: Path) -> list[Array]:
     )
     if len(names) > 1:
         raise Error(
-            f"{path} has the cell data {' and '.join(names)}, and either could give the groups. Keep one of them."
+            f"{path} has the cell data {' and '.join(names)}, and either could give the groups. "
+            "Keep one of them."
         )
     return list(whole[names[0]]) if names else []
 

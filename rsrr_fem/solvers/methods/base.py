@@ -100,5 +100,8 @@ class FixedSchedule(Method):
         advice = "Give it more points or probes, a larger tol, or use the default method."
         return Outcome(
             kept,
-            f"{type(self).__name__} has {good} of the {len(truth.values)} eigenvalues to tol={task.tol:g}. {advice}",
+            (
+                f"{type(self).__name__} has {good} of the {len(truth.values)} eigenvalues to "
+                f"tol={task.tol:g}. {advice}"
+            ),
         )

@@ -90,7 +90,7 @@ def moments(blocks: Iterator[Array], points: Array, weights: Array, count: int, 
     """Return Σ ω_i ζ_i^α X_i for α below ``count``, where ζ is z shifted and scaled to the region."""
     low, high = region.outline().bounds
     scaled = (points - (low + high) / 2) / (region.size / 2)
-    factors = weights[:, None] * np.vander(scaled, count, increasing=True)
+    factors: Array = weights[:, None] * np.vander(scaled, count, increasing=True)
     factors = factors if factors.imag.any() else factors.real
     return np.asarray(sum(row[:, None, None] * block for row, block in zip(factors, blocks, strict=True)))
 

@@ -84,7 +84,8 @@ class SSFull(FixedSchedule):
 def _check_size(rows: int) -> None:
     if rows > _LARGEST_PENCIL:
         raise Error(
-            f"The Hankel matrix would have {rows} rows, and the limit is {_LARGEST_PENCIL}. Use the default method."
+            f"The Hankel matrix would have {rows} rows, and the limit is {_LARGEST_PENCIL}. "
+            "Use the default method."
         )
 
 
