@@ -18,7 +18,9 @@ ROOT = Path(__file__).parents[1]
 
 
 def python(code, folder):
-    return subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True, timeout=200, check=False)
+    return subprocess.run(
+        [sys.executable, "-c", code], cwd=folder, capture_output=True, text=True, timeout=200, check=False
+    )
 
 
 def test_the_readmes_example(folder):
@@ -60,7 +62,10 @@ def test_a_missing_dolfinx_says_how_to_get_it(folder):
     assert 'pip install ".[binary]"' in result.stderr.splitlines()[-1]
 
 
-@pytest.mark.parametrize(("scalar", "version", "message"), [(np.float64, "0.11.0", "built for float64"), (np.complex128, "0.9.0", "DOLFINx 0.9.0")])
+@pytest.mark.parametrize(
+    ("scalar", "version", "message"),
+    [(np.float64, "0.11.0", "built for float64"), (np.complex128, "0.9.0", "DOLFINx 0.9.0")],
+)
 def test_the_wrong_build_says_how_to_get_the_right_one(scalar, version, message):
     with pytest.raises(rf.Error, match=f"{message}.*complex-scalar PETSc"):
         stack.check(scalar, version)

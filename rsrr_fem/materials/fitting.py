@@ -102,10 +102,9 @@ def warn_if_poor(fit: Fit) -> None:
     """Warn of data that no passive law follows."""
     if fit.misfits.max() > _POOR_FIT:
         warnings.warn(
-            f"The Prony series misses the table by {fit.misfits.max():.0%} at "(
-                f"{fit.frequencies[fit.misfits.argmax()]:g} Hz. No causal law may follow these data: "
-                "check their units and columns."
-            ),
+            f"The Prony series misses the table by {fit.misfits.max():.0%} at "
+            f"{fit.frequencies[fit.misfits.argmax()]:g} Hz. No causal law may follow these data: "
+            "check their units and columns.",
             AccuracyWarning,
             stacklevel=3,
         )

@@ -29,16 +29,10 @@ class _Stage:
         self._moving = surface.body.copy()
         self._moving.point_data["value"] = surface.frame(0)[1]
         colour_map, limits = surface.colours
-        plotter.add_mesh(
-            self._moving,
-            cmap=colour_map,
-            clim=limits,
-            show_scalar_bar=False,
-            line_width=4,
-            lighting=not surface.flat,
-            ambient=0.25,
-            diffuse=0.8,
-        )
+        look = {"cmap": colour_map, "clim": limits, "show_scalar_bar": False, "lighting": not surface.flat}
+        plotter.add_mesh(self._moving, line_width=4, ambient=0.25, diffuse=0.8, **look)
+        if surface.body.n_lines:  # Segments shorter than a pixel would leave gaps.
+            plotter.add_mesh(self._moving, style="points", point_size=4, **look)
         if any(motion.any() for motion in surface.motions):
             plotter.add_mesh(surface.body, color="#8a93a0", opacity=0.15, line_width=2)
         self._aim(size[0] / size[1])
