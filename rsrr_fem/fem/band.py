@@ -24,6 +24,7 @@ from ..solvers.solve import concluded, new_task, run
 from .derived import modes_of
 from .model import Model
 from .rigid import Rigid, rigid_motions
+from .undamped import lowest_flexible
 
 _CLEAR_OF_ZERO = 1e-8
 _BELOW_AXIS = 0.02
@@ -57,11 +58,12 @@ class Band:
 
     def region(self, model: Model, rigid: Rigid) -> Wedge:
         """Return where to search. It reaches above ``max_damping``, to tell of the modes there."""
-        floor = max(_CLEAR_OF_ZERO * self.upper, 3 * rigid.blur)
-        if floor > self.lower and (rigid.softest < 1.2 * floor or floor >= self.upper / 2):
+        floor = max(_CLEAR_OF_ZERO * self.upper, rigid.floor)
+        if self.lower < rigid.floor:
+            lowest_flexible(model, rigid, 1, rigid.floor)  # Refuses a mode that the search would leave out.
+        if floor >= self.upper:
             raise Error(
-                f"Rounding errors blur this structure's rigid-body modes up to {floor:.2g} Hz, and modes "
-                "that low cannot be told from them. Start the band above that, or clamp the free directions."
+                f"Rounding errors blur the rigid-body modes up to {floor:.2g} Hz. Search a wider band."
             )
 
         def wedge(damping: float) -> Wedge:
@@ -71,13 +73,20 @@ class Band:
                 max(self.lower, floor), self.upper, -max(slope * bool(model.rotation), _BELOW_AXIS), slope
             )
 
-        wider = wedge(min(max(1.1 * self.max_damping, min(3 * self.max_damping + 0.1, 0.3)), 0.991))
-        try:
-            problem = model.problem
-            on_root(problem.comm, lambda: analytic_margin(problem.functions, problem.names, wider))
-        except Error:
-            return wedge(self.max_damping)
-        return wider
+        problem = model.problem
+        for damping in (
+            min(max(1.1 * self.max_damping, min(3 * self.max_damping + 0.1, 0.3)), 0.991),
+            self.max_damping,
+        ):
+            try:
+                on_root(
+                    problem.comm, lambda: analytic_margin(problem.functions, problem.names, wedge(damping))
+                )
+            except Error as error:
+                reason = str(error).partition(" Choose")[0]
+            else:
+                return wedge(damping)
+        raise Error(f"{reason} A law must be analytic in s around the band. If it is, lower max_damping.")
 
     def modes(self, model: Model, grid: Grid, rigid: Rigid, solve: Callable[[], Spectrum]) -> Modes:
         """Return the modes of a solve, or raise what it raises with modes as the partial result."""

@@ -1,11 +1,13 @@
 """Turns a structure's eigenvectors into modes: fixed shapes, masses and energies."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import scipy.linalg as la
 
 from ..arrays import Array, batches, clusters
+from ..errors import AccuracyWarning
 from ..linalg.agreement import on_root
 from ..modal.modes import Modes
 from ..modal.shapes import with_fixed_phase
@@ -13,6 +15,7 @@ from ..output.grid import Grid
 from .model import Model
 
 _BATCH = 8
+_NOTICEABLE = 1e-3
 
 
 def modes_of(model: Model, grid: Grid, values: Array, errors: Array, vectors: Array, **facts: Any) -> Modes:
@@ -29,6 +32,7 @@ def modes_of(model: Model, grid: Grid, values: Array, errors: Array, vectors: Ar
         vectors[:, span] /= np.sqrt(energies[-1, span])
         shapes[span] = np.moveaxis(nodes.gather_by_label(solid.numbering.filled(vectors[:, span])), 2, 0)
     phases = on_root(layout.comm, lambda: with_fixed_phase(shapes))
+    _warn_of_drift(model, values, vectors)
     loads = solid.load(model.scalar_mass, np.eye(3))
     moduli = model.at(2j * np.pi * values.real, terms) * energies
     owners = np.array([term.owner for term in terms])
@@ -55,9 +59,35 @@ def modes_of(model: Model, grid: Grid, values: Array, errors: Array, vectors: Ar
             [name for name in present if name != "(springs)" and (name != "(mass)" or model.rayleigh[0])],
         ),
         mass=solid.total(model.scalar_mass),
+        unknowns=layout.size,
         temperature=model.temperature,
         **facts,
     )
+
+
+def _warn_of_drift(model: Model, values: Array, vectors: Array) -> None:
+    """Warn if rounding in the assembly shifts a frequency by more than an engineer would overlook.
+
+    A stiffness matrix should give no force for a translation. What it does give acts as a spring
+    at each node. On a regular mesh these all pull one way, which a very slender body feels.
+    """
+    numbering = model.solid.numbering
+    translations = numbering.restricted(np.broadcast_to(np.eye(3), (len(numbering.places), 3, 3)))
+    terms = [term for term in model.terms if term.owner in model.parts]
+    shifts = np.zeros(len(values))
+    for term, factors in zip(terms, model.at(2j * np.pi * values, terms), strict=True):
+        springs = (term.matrix.apply(translations) * translations).sum(axis=1)
+        springs[abs(springs) > 1e-12 * abs(term.matrix.diagonal())] = 0  # Next to a clamp they are real.
+        shifts += abs(factors * numbering.layout.sum(np.einsum("i,ij,ij->j", springs, vectors, vectors)))
+    shifts /= 2 * abs(2 * np.pi * values) ** 2
+    if shifts.max(initial=0) > _NOTICEABLE:
+        warnings.warn(
+            "Rounding errors in the stiffness matrix shift the mode at "
+            f"{values[shifts.argmax()].real:.4g} Hz by about {shifts.max():.2%}, beyond its error estimate. "
+            "The cells are too flat for solid elements.",
+            AccuracyWarning,
+            stacklevel=5,
+        )
 
 
 def _untangle(model: Model, values: Array, errors: Array, vectors: Array) -> None:

@@ -22,14 +22,17 @@ class Rigid:
     Attributes:
         motions: The rigid motions that the clamps allow, though springs may resist them.
         free: Those that nothing resists.
-        blur: The frequency in Hz up to which rounding errors can lift those.
-        softest: The lowest frequency in Hz of a rigid motion on the springs.
+        blur: The frequency in Hz up to which rounding errors can lift any of the motions.
     """
 
     motions: Array
     free: Array
     blur: float
-    softest: float
+
+    @property
+    def floor(self) -> float:
+        """The frequency in Hz from which on a mode can be told from a rigid one."""
+        return 3 * self.blur
 
     @property
     def count(self) -> int:
@@ -60,7 +63,7 @@ def rigid_motions(model: Model, grid: Grid) -> Rigid:
 
     count = motions.shape[1]
     if count == 0:
-        return Rigid(motions, motions, 0.0, np.inf)
+        return Rigid(motions, motions, 0.0)
     # Every spring counts alike here, however soft it is.
     springs = [item for item in model.grounded if isinstance(item, Spring)]
     patterns = [
@@ -72,13 +75,7 @@ def rigid_motions(model: Model, grid: Grid) -> Rigid:
         spin = -reduced(model.inertia()[2].matrix)
         resisting += spin / (abs(model.rotation.cross).max() ** 2 * reduced(model.mass).diagonal().max())
     free = _null_space(model, resisting)
-    mass = reduced(model.mass)
-    stiffness = sum((reduced(term.matrix) for term in model.terms if term.owner == "(springs)"), 0 * mass)
-    squares = la.eigvalsh(stiffness, mass)[free.shape[1] :]
-    softest = (
-        float(np.sqrt(abs(squares).min(initial=np.inf))) / (2 * np.pi) if model.rotation is None else np.inf
-    )
-    return Rigid(motions, motions @ free, _blur(model, motions @ free), softest)
+    return Rigid(motions, motions @ free, _blur(model, motions))
 
 
 def _null_space(model: Model, gram: Array) -> Array:

@@ -9,6 +9,7 @@ from ..arrays import Array, clusters
 from ..errors import Error
 from ..materials.laws import Modulus
 from ..materials.solids import Material, parameters, with_parameter
+from ..modal.modes import Modes
 from .model import Model, Term
 
 _STEP = 1e-5
@@ -22,12 +23,13 @@ def checked_parameter(material: Material, label: str, name: str) -> float:
     return known[name]
 
 
-def sensitivities(model: Model, label: str, name: str, values: Array, right: Array, left: Array) -> Array:
+def sensitivities(model: Model, label: str, name: str, modes: Modes, right: Array, left: Array) -> Array:
     """Return dλ/dp in Hz for each unit of p. A repeated eigenvalue may split. Collective."""
+    values = modes.eigenvalues
     layout, s = model.solid.numbering.layout, 2j * np.pi * values
     changes, step = _derivative(model, label, name), _STEP * s
     slopes = 2j * np.pi * (model.at(s + step, model.terms) - model.at(s - step, model.terms)) / (2 * step)
-    factors = model.at(s, changes)
+    factors, allowed = model.at(s, changes), (1e-5 + 100 * np.nan_to_num(modes.errors)) * abs(values)
     found = np.empty(len(values), complex)
     for group in clusters(values, 1e-8 * abs(values)):
 
@@ -38,7 +40,10 @@ def sensitivities(model: Model, label: str, name: str, values: Array, right: Arr
             )
             return layout.sum(left[:, group].T @ image)
 
-        found[group] = np.sort_complex(la.eigvals(-form(changes, factors), form(model.terms, slopes)))
+        slope = form(model.terms, slopes)
+        if (abs(la.eigvals(form(model.terms, model.at(s, model.terms)), slope)) > allowed[group].max()).any():
+            raise Error("Sensitivities need the damped modes of this very structure, from its modes().")
+        found[group] = np.sort_complex(la.eigvals(-form(changes, factors), slope))
     return found
 
 

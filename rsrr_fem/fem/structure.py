@@ -33,6 +33,10 @@ from .sensitivity import checked_parameter, sensitivities
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "ft": 0.3048}
 _LOCKING = {1: 0.44, 2: 0.499, 3: 0.4999}
 """By degree, the Poisson ratio above which the displacement element is far too stiff."""
+_FREE_SPIN = (
+    "This structure spins freely. Its tilting depends on the centrifugal stress, which is left "
+    "out, so the modes near the speed of rotation are wrong and may seem unstable."
+)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -89,6 +93,8 @@ class Structure(Tabular):
         freeze(self, _model=model, _grid=solid.nodes.grid(regions))
         freeze(self, _summary=self._summarise(degree))
         _warn_of_locking(model, degree)
+        if rotation is not None and rotation.rpm and not held:
+            warnings.warn(_FREE_SPIN, AccuracyWarning, stacklevel=2)
 
     @property
     def unknowns(self) -> int:
@@ -203,8 +209,6 @@ class Structure(Tabular):
         """
         model, label = self._model, self._label(group)
         checked_parameter(model.parts[label].material, label, parameter)
-        if modes.frozen_at is not None or modes.temperature != model.temperature:
-            raise Error("Sensitivities need the damped modes of this very structure, from its modes().")
         left = right = self._vectors(modes)
         if model.rotation is not None and len(modes):
             backwards = replace(model, rotation=replace(model.rotation, rpm=-model.rotation.rpm))
@@ -212,7 +216,7 @@ class Structure(Tabular):
             if len(mirror) != len(modes):
                 raise Error("A mode lies on the edge of the band. Widen the band a little.")
             left = self._vectors(mirror)
-        return sensitivities(model, label, parameter, modes.eigenvalues, right, left)
+        return sensitivities(model, label, parameter, modes, right, left)
 
     def function(self, modes: Modes, index: int) -> Any:
         """Return a mode's shape as a complex DOLFINx function, on the mesh in metres."""
@@ -220,11 +224,11 @@ class Structure(Tabular):
 
     def _vectors(self, modes: Modes) -> Array:
         mine, theirs = self._grid.points, modes.points
-        if not on_root(
+        if modes.unknowns != self.unknowns or not on_root(
             self.problem.comm,
             lambda: mine.shape == theirs.shape and np.allclose(mine, theirs, 0, 1e-9 * np.ptp(mine)),
         ):
-            raise Error("These modes are on another mesh than this structure.")
+            raise Error("These modes are of a structure with another mesh or other clamps than this one.")
         return vectors_of(self._model, modes)
 
     def _label(self, key: str | int) -> str:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import Error
 from ..linalg.pencil import lowest_pairs
 from ..linalg.terms import Terms
@@ -9,36 +10,46 @@ from ..modal.modes import Modes
 from ..output.grid import Grid
 from .derived import modes_of
 from .model import Model
-from .rigid import rigid_motions
+from .rigid import Rigid, rigid_motions
+
+
+def lowest_flexible(model: Model, rigid: Rigid, count: int, frequency: float) -> tuple[Array, Array, Array]:
+    """Return the lowest frequencies, their errors and vectors. Refuses any too low to tell. Collective."""
+    terms = [term for term in model.terms if term.owner not in ("(mass)", "(dashpots)", "(rotation)")]
+    factors = model.at(np.array([2j * np.pi * frequency]), terms)[:, 0].real
+    stiffness, shift = Terms.plain([term.matrix for term in terms]), -((20 * np.pi * rigid.floor) ** 2)
+    squares, errors, vectors = lowest_pairs(
+        stiffness, factors, Terms.plain([model.mass]), count, shift, rigid.free
+    )
+    order = np.argsort(squares)
+    squares, errors, vectors = squares[order], errors[order], vectors[:, order]
+    if squares[0] <= (2 * np.pi * 1.2 * rigid.floor) ** 2:
+        blur = max(1.2 * rigid.floor, np.sqrt(abs(squares[0])) / (2 * np.pi))
+        raise Error(
+            f"This structure has a flexible mode below {blur:.2g} Hz, where rounding errors decide its "
+            "frequency. It may be too slender, too softly mounted, or a mechanism. Search a band that "
+            "starts well above that."
+        )
+    rounding = stiffness.rounding(factors[:, None], vectors, vectors)[0] / squares
+    return np.sqrt(squares) / (2 * np.pi), errors + rounding, vectors
 
 
 def undamped_modes(model: Model, grid: Grid, count: int, frequency: float) -> Modes:
     """Return the lowest flexible modes, with the storage moduli at a frequency in Hz. Collective."""
     rigid = rigid_motions(model, grid)
-    if count + rigid.count >= (unknowns := model.mass.layout.size):
-        raise Error(
-            f"count must be below the {unknowns - rigid.count} flexible modes that this mesh has, "
-            f"not {count}."
-        )
-    terms = [term for term in model.terms if term.owner not in ("(mass)", "(dashpots)")]
-    factors = model.at(np.array([2j * np.pi * frequency]), terms)[:, 0].real
-    stiffness, shift = Terms.plain([term.matrix for term in terms]), -((2000 * np.pi * rigid.blur) ** 2)
-    squares, errors, vectors = lowest_pairs(
-        stiffness, factors, Terms.plain([model.mass]), count, shift, rigid.free
-    )
-    kept = np.argsort(squares)
-    values = np.sqrt(abs(squares[kept])) / (2 * np.pi) + 0j
-    rounding = stiffness.rounding(factors[:, None], vectors, vectors)[0][kept] / abs(squares[kept])
+    if count >= (flexible := model.mass.layout.size - rigid.count):
+        raise Error(f"count must be below the {flexible} flexible modes that this mesh has, not {count}.")
+    frequencies, errors, vectors = lowest_flexible(model, rigid, count, frequency)
     return modes_of(
         model,
         grid,
-        values,
-        errors[kept] + rounding,
-        vectors[:, kept],
-        band=(0.0, float(values[-1].real)),
+        frequencies + 0j,
+        errors,
+        vectors,
+        band=(0.0, float(frequencies[-1])),
         max_damping=0.0,
         rigid_count=rigid.count,
-        above=values[:0],
+        above=np.empty(0, complex),
         on_edge=np.zeros(count, bool),
         frozen_at=frequency,
     )

@@ -134,6 +134,10 @@ class Sparse(Matrix):
     def sparse(self) -> Sparse:
         return self
 
+    def diagonal(self) -> Array:
+        """Return the owned rows' diagonal entries."""
+        return self.local.diagonal(self._own.start)
+
     def rows(self, span: slice = slice(None)) -> Any:
         """Return a copy of some owned rows, with global column numbers."""
         part = self.local[span]

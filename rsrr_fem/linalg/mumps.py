@@ -13,8 +13,8 @@ from .petsc import Assembled, Options, PetscSolver, explained
 from .terms import Terms
 
 # Entries of MUMPS's arrays ICNTL and INFOG, and values of INFOG(1), from its users' guide.
-_EXTRA_WORKSPACE = 14
-_STATUS, _ESTIMATED_MEGABYTES, _DETERMINANT_EXPONENT = 1, 17, 34
+_EXTRA_WORKSPACE, _OUT_OF_CORE = 14, 22
+_STATUS, _MEGABYTES, _MEGABYTES_OUT_OF_CORE, _DETERMINANT_EXPONENT = 1, 17, 27, 34
 _SINGULAR = (-6, -10)
 _WORKSPACE_TOO_SMALL = (-8, -9, -11, -12, -14, -15, -17, -20)
 _RETRIES = 8
@@ -61,7 +61,8 @@ class Mumps(PetscSolver):
 
     def memory(self, coefficients: Array) -> float:
         self._analyse(coefficients)
-        return 1e6 * float(self._factors.getMumpsInfog(_ESTIMATED_MEGABYTES))
+        on_disk = self._factors.getMumpsIcntl(_OUT_OF_CORE)
+        return 1e6 * float(self._factors.getMumpsInfog(_MEGABYTES_OUT_OF_CORE if on_disk else _MEGABYTES))
 
     def _analyse(self, coefficients: Array) -> None:
         """Fill the matrix, and run the symbolic analysis unless a sound one is at hand."""

@@ -1,12 +1,15 @@
 """The lowest eigenpairs of a real symmetric pencil, by SLEPc's Krylov–Schur."""
 
 import numpy as np
+from petsc4py import PETSc
 from slepc4py import SLEPc
 
 from ..arrays import Array
 from ..errors import Error
 from .petsc import PREFIX, Assembled, explained
 from .terms import Terms
+
+_PIVOTING = "st_mat_mumps_cntl_1"
 
 
 def lowest_pairs(
@@ -25,6 +28,9 @@ def lowest_pairs(
     deflated = [vector.duplicate() for _ in known.T]
     for target, values in zip(deflated, known.T, strict=True):
         target.setArray(values)
+    # The shifted matrix is definite. Pivoting would only cost time, and overrun MUMPS's workspace.
+    options = PETSc.Options(f"{PREFIX}undamped_")
+    options[_PIVOTING] = 0.0
     try:
         with explained():
             solver.setOptionsPrefix(f"{PREFIX}undamped_")
@@ -33,6 +39,7 @@ def lowest_pairs(
             solver.setDimensions(count)
             solver.setDeflationSpace(deflated)
             solver.setTarget(shift)
+            solver.setTolerances(max_it=100)
             solver.getST().setType("sinvert")
             factors_of = solver.getST().getKSP().getPC()
             factors_of.setType("cholesky")
@@ -46,5 +53,6 @@ def lowest_pairs(
             values[index], vectors[:, index] = solver.getEigenpair(index, vector).real, vector.array_r
         return values, np.array([solver.getErrorEstimate(index) for index in range(count)]), vectors
     finally:
+        options.delValue(_PIVOTING)
         for item in *deflated, vector, solver, sums[0].matrix, sums[1].matrix:
             item.destroy()

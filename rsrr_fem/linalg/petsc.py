@@ -37,7 +37,8 @@ def explained() -> Iterator[None]:
     """Turn PETSc's errors into ours."""
     try:
         yield
-    except PETSc.Error as cause:
+    except (PETSc.Error, SystemError) as error:
+        cause = error.__cause__ or error  # slepc4py wraps them.
         reason = " ".join(
             line.removeprefix("[0] ") for line in str(cause).splitlines()[-3:] if "()" not in line
         )

@@ -6,7 +6,7 @@ import dataclasses
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,6 @@ _VOLUME = np.outer([1.0, 1, 1, 0, 0, 0], [1.0, 1, 1, 0, 0, 0])
 _DEVIATORIC = _SHEAR - 2 / 3 * _VOLUME
 
 
-@dataclass(frozen=True, kw_only=True)
 class Material(ABC):
     """A solid with a density in kg/m³."""
 
@@ -57,12 +56,13 @@ def _check_poisson(poisson: Any) -> None:
     number("The Poisson ratio poisson", poisson, above=-1, below=0.5)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Elastic(Material):
     """An isotropic elastic solid, with Young's modulus in Pa."""
 
     young: float
     poisson: float
+    density: float
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -87,6 +87,7 @@ class Orthotropic(Material):
     young: Sequence[float]
     poisson: Sequence[float]
     shear: Sequence[float]
+    density: float
     axes: Sequence[Sequence[float]] = ((1, 0, 0), (0, 1, 0))
 
     def __post_init__(self) -> None:
@@ -140,7 +141,8 @@ class Viscoelastic(Material):
     young: Modulus | None = None
     poisson: float | None = None
     bulk: float | None = None
-    shift: Shift | None = field(default=None)
+    density: float
+    shift: Shift | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

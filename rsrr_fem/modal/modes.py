@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import choice
+from ..errors import Error, choice
 from ..files import PathLike
 from ..linalg.agreement import on_root
 from ..nep.regions import Region
@@ -19,6 +19,10 @@ from .pictured import root_does
 from .shapes import Shapes
 
 _NOT_SAVED = ("grid", "fields", "comm", "work", "region")
+
+
+class _NoSuchModeError(Error, IndexError):
+    """An index is out of range. As an IndexError it also ends an iteration."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,6 +45,7 @@ class Modes(Shapes):
         strain_energy_shares: By material, its share of each mode's stored energy.
         damping_shares: By material, its share of the energy that each mode loses.
         mass: The structure's mass in kg.
+        unknowns: The structure's free unknowns.
         temperature: In °C, if one was given.
         frozen_at: For undamped modes, the frequency in Hz at which the polymers were frozen.
         work: Counts and times of the solve. It is not saved.
@@ -57,6 +62,7 @@ class Modes(Shapes):
     strain_energy_shares: dict[str, Array]
     damping_shares: dict[str, Array]
     mass: float
+    unknowns: int
     temperature: float | None
     complete: bool = True
     frozen_at: float | None = None
@@ -106,7 +112,12 @@ class Modes(Shapes):
         )
 
     def __getitem__(self, chosen: slice | Sequence[int] | Array) -> Modes:
-        picked = np.atleast_1d(np.arange(len(self))[chosen])
+        try:
+            picked = np.atleast_1d(np.arange(len(self))[chosen])
+        except IndexError:
+            raise _NoSuchModeError(
+                f"There is no mode {chosen!r} among these {len(self)}, counted from 0."
+            ) from None
         arrays = ("eigenvalues", "errors", "on_edge", "modal_masses", "participation_factors")
         tables = ("fields", "strain_energy_shares", "damping_shares")
         changes = {name: getattr(self, name)[picked] for name in arrays}

@@ -16,7 +16,7 @@ from .found import Found
 from .search import search
 from .task import System, Task, balance
 
-_MOST_CUTS = 9
+_MOST_CUTS = 7
 
 type Solver = Callable[[System, Task], Outcome]
 

@@ -15,7 +15,7 @@ from .task import System, Task
 _DETOURS = (0.0137 + 0.0071j, -0.0419 + 0.0233j, 0.0683 - 0.0157j, -0.0291 - 0.0547j)
 _USABLE, _REGULAR = 0.3, 0.05
 """The largest errors of rough factors that still serve, and of exact ones of a regular matrix."""
-_BYTES_PER_ROW = 5000
+_BYTES_PER_ROW = 7000
 """For the basis and the blocks in flight, in a search for some tens of eigenvalues."""
 
 

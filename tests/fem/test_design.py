@@ -82,8 +82,14 @@ def test_sensitivity_of_a_repeated_eigenvalue(box):
     assert square.sensitivity(modes, "solid", "young") == pytest.approx(
         modes.eigenvalues / 400e9, rel=1e-6, abs=0
     )
-    with pytest.raises(rf.Error, match="It has density, young, poisson"):
+    with pytest.raises(rf.Error, match="It has young, poisson, density"):
         square.sensitivity(modes, "solid", "shear")
+    mesh = box(0.5, 0.025, 0.025, 0.05)
+    for material, clamp in (replace(STEEL, young=210e9), ROOT), (STEEL, [rf.Clamp("root", "xy")]):
+        with pytest.raises(rf.Error, match="structure"):
+            rf.Structure(mesh, {"solid": material}, clamp).sensitivity(modes, "solid", "young")
+    with pytest.raises(rf.Error, match="no mode 9"):
+        modes[9]
 
 
 @pytest.mark.parametrize("rpm", [0, 3000])

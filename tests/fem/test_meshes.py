@@ -105,6 +105,8 @@ def test_nastran_sets_and_comments(folder):
     structure = rf.Structure(path, {1: UNIT, 2: UNIT}, [rf.Clamp("SPC1 10")])
     assert structure.unknowns == 3 * (45 - 9)
     assert "Ignored in the file: the constraints of SPC1, MAT1." in str(structure)
+    with pytest.raises(rf.Error, match="coordinate system 5"):
+        rf.Structure(edited(path, lambda data: data.replace(b"ENDDATA", b"GRDSET,,5\nENDDATA")), {1: UNIT})
 
 
 def test_an_abaqus_assembly(folder):
@@ -114,6 +116,12 @@ def test_an_abaqus_assembly(folder):
 *Instance, name=Part-1, part=Part
 5., 0., 0.
 *End Instance
+*Node
+ 7, 9., 9., 9.
+*Nset, nset=Reference
+ 7,
+*Elset, elset=Right, instance=Part-1
+ 1,
 *Elset, elset=Both, instance=Part-1, generate
  1, 2, 1
 *Elset, elset=_first, internal,
@@ -132,7 +140,10 @@ _first, S6
         path, {"Both": UNIT}, [rf.Clamp("Fixed end")], masses=[rf.PointMass((7, 1, 1), 1)]
     )
     assert (structure.unknowns, structure.mass) == (3 * (45 - 9), pytest.approx(3))
-    assert "Ignored in the file: *MATERIAL, *ELASTIC." in str(structure)
+    assert "Ignored in the file: *NODE of the assembly, *MATERIAL, *ELASTIC." in str(structure)
+    assert rf.Structure(path, {"Right": UNIT, "Part-1.Right": UNIT}).mass == pytest.approx(2)
+    with pytest.raises(rf.Error, match='No group "Reference"'):
+        rf.Structure(path, {"Both": UNIT}, [rf.Clamp("Reference")])
     with pytest.raises(rf.Error, match="several part instances"):
         rf.Structure(edited(path, lambda data: data + b"*Instance, name=Part-2, part=Part\n"), {"Both": UNIT})
 

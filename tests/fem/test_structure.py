@@ -66,6 +66,21 @@ def test_a_block_on_a_soft_mount_is_not_called_rigid(cube, directions, rigid, co
     assert modes.frequencies[bounce] == pytest.approx(0.05, rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore::rsrr_fem.AccuracyWarning")
+def test_a_mode_too_low_to_tell_from_a_rigid_one_is_refused(box):
+    """A free foil's first mode is at 0.33 Hz by Kirchhoff's theory, within the rigid modes' blur."""
+    foil = rf.Structure(box(1, 1, 1e-4, 0.17), {"solid": ALUMINIUM})
+    for search in lambda: foil.modes(0, 5), lambda: foil.modes(0.1, 5), lambda: foil.undamped_modes(5):
+        with pytest.raises(rf.Error, match="has a flexible mode below"):
+            search()
+
+
+def test_rounding_in_a_foils_stiffness_is_reported(box):
+    foil = rf.Structure(box(1, 1, 4e-4, 0.17), {"solid": ALUMINIUM}, ROOT)
+    with pytest.warns(rf.AccuracyWarning, match="Rounding errors in the stiffness matrix shift"):
+        foil.undamped_modes(1)
+
+
 def test_spring_dashpot_and_mass_make_an_oscillator(cube):
     supports = [rf.Clamp("solid", "xy"), rf.Spring("bottom", (0, 0, 4e4)), rf.Dashpot("top", 100)]
     modes = rf.Structure(
@@ -179,6 +194,8 @@ def test_two_cells_on_any_number_of_ranks(box, degree):
 def test_warnings(stub):
     with pytest.warns(rf.AccuracyWarning, match='degree 1 lock at the Poisson ratio 0.49 of "core"'):
         rf.Structure(stub, {"faces": ALUMINIUM, "core": ZN1}, ROOT, degree=1)
+    with pytest.warns(rf.AccuracyWarning, match="spins freely"):
+        rf.Structure(stub, {"faces": ALUMINIUM, "core": ZN1}, rotation=rf.Rotation(rpm=100))
     law = rf.Prony([0.5], [1e-3], long_term=1e6, measured=(10, 400))
     with pytest.warns(rf.AccuracyWarning, match='leaves the measured range of "core", which is 10 to 400 Hz'):
         rf.Structure(stub, {"faces": ALUMINIUM, "core": replace(ZN1, shear=law)}, ROOT).modes(100, 500)

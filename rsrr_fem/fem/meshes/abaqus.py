@@ -20,7 +20,7 @@ from ...text import read_text
 from .raw import FACES, SOLIDS, RawGroup, RawMesh, check_types, positions
 
 _TYPES = {"C3D4": "tetra", "C3D10": "tetra10", "C3D8": "hexahedron", "C3D20": "hexahedron20"}
-_SILENT = {"HEADING", "PREPRINT", "PART", "END PART", "ASSEMBLY", "END ASSEMBLY", "END INSTANCE"}
+_SILENT = {"HEADING", "PREPRINT", "PART", "END PART", "ASSEMBLY", "END ASSEMBLY"}
 _GENERATORS = {"NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY"}
 
 
@@ -91,36 +91,35 @@ class _Deck:
         self._nodes: list[list[str]] = []
         self._elements: dict[str, list[Array]] = {}
         self._sets: dict[tuple[str, str], list[int]] = {}
-        self._surfaces: dict[str, list[list[str]]] = {}
+        self._surfaces: dict[str, list[tuple[list[int], str]]] = {}
         self._spelling: dict[str, str] = {}
         self._ignored: dict[str, None] = {}
-        self._instances = 0
+        self._instances, self._instance = 0, ""
+        self._part_sets: set[tuple[str, str]] | None = None
         self._placement: list[list[str]] = []
 
     def take(self, block: _Block) -> None:
         keyword, options = block.keyword, block.options
-        if keyword == "NODE":
-            if options.get("SYSTEM", "R").upper() != "R":
-                raise Error(
-                    f"{self._path} gives nodes in a cylindrical or spherical system. Write them as x, y, z."
-                )
-            rows = [
-                [
-                    cell.strip() or "0"
-                    for cell in (line.replace("D", "E").replace("d", "e") + ",,,").split(",")[:4]
-                ]
-                for line in block.lines
-            ]
-            self._nodes += rows
-            self._add("NSET", options.get("NSET"), [int(row[0]) for row in rows])
+        # After the instance, bare numbers mean the assembly's own points, which are not of the mesh.
+        outside = self._part_sets is not None and "INSTANCE" not in options
+        if outside and keyword in ("NODE", "ELEMENT"):
+            self._ignored[f"*{keyword} of the assembly"] = None
+        elif keyword == "NODE":
+            self._add("NSET", options.get("NSET"), self._take_nodes(block))
         elif keyword == "ELEMENT":
             self._add("ELSET", options.get("ELSET"), self._take_elements(block))
         elif keyword in ("NSET", "ELSET"):
-            self._add(keyword, options.get(keyword), self._members(block))
+            own = outside and all(cell.isdigit() for row in block.rows for cell in row) and block.rows
+            self._add(keyword, options.get(keyword), [] if own else self._members(block))
         elif keyword == "SURFACE" and options.get("TYPE", "ELEMENT").upper() == "ELEMENT":
-            self._surfaces[options.get("NAME", "")] = block.rows
+            self._surfaces[options.get("NAME", "")] = [
+                (self._named("ELSET", row[0]), [*row, ""][1].upper()) for row in block.rows
+            ]
+        elif keyword == "END INSTANCE":
+            self._part_sets = set(self._sets)
         elif keyword == "INSTANCE":
             self._instances, self._placement = self._instances + 1, block.rows
+            self._instance = options.get("NAME", "")
         elif keyword in _GENERATORS or (keyword == "SYSTEM" and block.lines):
             raise Error(
                 f"{self._path} uses *{keyword}, which is not supported. "
@@ -133,6 +132,14 @@ class _Deck:
                 f"{self._path} has several part instances, which share no nodes. Merge them into one "
                 'part, or write the file with "Do not use parts and assemblies in input files".'
             )
+
+    def _take_nodes(self, block: _Block) -> list[int]:
+        if block.options.get("SYSTEM", "R").upper() != "R":
+            raise Error(f"{self._path} gives nodes in a cylindrical or spherical system. Write x, y, z.")
+        lines = (line.upper().replace("D", "E") + ",,," for line in block.lines)
+        rows = [[cell.strip() or "0" for cell in line.split(",")[:4]] for line in lines]
+        self._nodes += rows
+        return [int(row[0]) for row in rows]
 
     def _take_elements(self, block: _Block) -> list[int]:
         given = block.options.get("TYPE", "").upper()
@@ -158,6 +165,10 @@ class _Deck:
 
     def _add(self, kind: str, name: str | None, members: list[int]) -> None:
         if name:
+            if self._part_sets and (key := (kind, name.upper())) in self._part_sets:
+                # The assembly's set takes the name, and the part's goes by that of its instance.
+                self._part_sets.remove(key)
+                self._add(kind, f"{self._instance}.{name}", self._sets.pop(key))
             self._spelling.setdefault(name.upper(), name)
             self._sets.setdefault((kind, name.upper()), []).extend(members)
 
@@ -218,15 +229,13 @@ class _Deck:
         ]
         return mesh
 
-    def _surface(self, mesh: RawMesh, name: str, rows: list[list[str]]) -> RawGroup | None:
+    def _surface(self, mesh: RawMesh, name: str, rows: list[tuple[list[int], str]]) -> RawGroup | None:
         faces, found = FACES[mesh.corners], []
-        for row in rows:
-            if len(row) < 2 or not re.fullmatch(f"S[1-{len(faces)}]", row[1].upper()):
+        for elements, side in rows:
+            if not re.fullmatch(f"S[1-{len(faces)}]", side):
                 mesh.ignored.append(f"*SURFACE {name}")
                 return None
-            found.append(
-                mesh.cells[np.isin(mesh.labels, self._named("ELSET", row[0]))][:, faces[int(row[1][1]) - 1]]
-            )
+            found.append(mesh.cells[np.isin(mesh.labels, elements)][:, faces[int(side[1]) - 1]])
         return RawGroup(name, None, 2, np.vstack(found)) if found else None
 
     def _placed(self, points: Array) -> Array:

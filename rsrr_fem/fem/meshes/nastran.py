@@ -44,6 +44,11 @@ def read_nastran(path: Path) -> RawMesh:
                     "Write the mesh in the basic system."
                 )
             grids.append([name, number, "", *(value.replace("D", "E") or "0." for value in coordinates)])
+        elif name == "GRDSET" and fields[1] not in ("", "0"):
+            raise Error(
+                f"GRDSET in {path} puts the grid points in coordinate system {fields[1]}. "
+                "Use the basic system."
+            )
         elif name in _SOLID_CARDS:
             elements.append([name, fields[0], fields[1] or fields[0], *filter(None, fields[2:])])
         elif name in ("SET1", "SPC1", "SPC"):
