@@ -55,6 +55,6 @@ CASES = {
         Case("plate", 0.0125, (10, 1000)),
         Case("fitting-small", 0.055, (200, 800)),
         Case("fitting", 0.031, (200, 800)),
-        Case("fitting-million", 0.016, (200, 800)),
+        Case("fitting-million", 0.0135, (200, 800)),
     )
 }

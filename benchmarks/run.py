@@ -89,13 +89,16 @@ def compare(case: str, shared: dict[str, Any]) -> None:
     facts = (
         {"count": 0} if reference is None else {"count": len(reference), "top": 1.5 * reference.imag.max()}
     )
-    ours = None
+    ours, loosest = None, dict.fromkeys(("NLEIGS", "CISS"), 1.0)
     for contender, ranks in plan:
         checked = reference is not None and contender in ("rsrr-fem", "NLEIGS", "CISS")
-        for tol in PEER_TOLERANCES if contender in ("NLEIGS", "CISS") else [ACCURACY]:
+        tolerances = [tol for tol in PEER_TOLERANCES if tol <= loosest.get(contender, 0)]
+        for tol in tolerances or [ACCURACY]:
             figures = launch(ranks, **{"top": 0} | facts | shared, contender=contender, tol=tol)
             if not (figures and checked and error(figures, reference) > ACCURACY):
                 break
+        if tolerances:
+            loosest[contender] = tol
         if not figures:
             print(f"| {case} | {contender} | {ranks} | failed, or no answer in {TIME_LIMIT} s |", flush=True)
             continue

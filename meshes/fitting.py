@@ -24,7 +24,7 @@ FACETS = 16
 """The cylinders are prisms. Thin round layers would change their stiffness with the mesh."""
 
 
-def build(path: str | Path, size: float = 0.055) -> Path:
+def build(path: str | Path, size: float = 0.039) -> Path:
     """Mesh the fitting with tetrahedra, in the groups "aluminium", "polymer" and "base"."""
     with model(path, size) as occ:
 
@@ -62,4 +62,4 @@ def build(path: str | Path, size: float = 0.055) -> Path:
 
 
 if __name__ == "__main__":
-    command_line(build, 0.055)
+    command_line(build, 0.039)

@@ -16,7 +16,7 @@ def structure(mesh: Path) -> rf.Structure:
 def main() -> None:
     """Mesh, solve, print, save and draw."""
     options = parser(__doc__)
-    options.add_argument("--size", type=float, default=0.055, help="the element size in metres")
+    options.add_argument("--size", type=float, default=0.039, help="the element size in metres")
     options.add_argument("--mesh", type=Path, help="a mesh from meshes.fitting, in place of a new one")
     options.add_argument(
         "--band", type=float, nargs=2, default=(200, 800), metavar=("LOWER", "UPPER"), help="in Hz"

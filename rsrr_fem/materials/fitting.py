@@ -59,7 +59,7 @@ class Fit(Tabular):
 def fit_series(table: Measured) -> Prony:
     """Fit moduli of at least zero on a fixed grid of relaxation times, so the law is passive.
 
-    The rows are weighted for relative errors, in the storage and the loss modulus each. A slight
+    The rows are weighted for relative errors, with more weight on a small loss modulus. A slight
     penalty on roughness keeps the law smooth between the rows of a sparse table.
     """
     frequencies, moduli = table
@@ -69,7 +69,7 @@ def fit_series(table: Measured) -> Prony:
     shapes = np.column_stack([np.ones(len(frequencies)), product / (1 + product)])
     local = np.exp(np.interp(-np.log(2 * np.pi * tau), np.log(frequencies), np.log(abs(moduli))))
     scales = np.append(moduli[0].real, local)
-    weights = 1 / np.concatenate([moduli.real, np.maximum(moduli.imag, 0.02 * moduli.real)])
+    weights = 1 / np.concatenate([abs(moduli), np.clip(4 * moduli.imag, 0.05 * abs(moduli), abs(moduli))])
     rows = np.vstack([shapes.real, shapes.imag]) * scales * weights[:, None]
     target = np.concatenate([moduli.real, moduli.imag]) * weights
     roughness = np.diff(np.eye(len(scales))[1:], 2, axis=0)
