@@ -42,7 +42,7 @@ class Mumps(PetscSolver):
             "pc_type": "cholesky" if terms.symmetric else "lu",
             "pc_factor_mat_solver_type": "mumps",
             "mat_mumps_icntl_33": int(determinant),
-            "mat_mumps_icntl_20": 0,
+            "mat_mumps_icntl_13": 4,  # On so few ranks, ScaLAPACK slows the last front down.
         }
         settings = {**defaults, **(_ROUGH if rough else {}), **options}
         super().__init__(terms, settings)
