@@ -29,9 +29,9 @@ def cavity(refinements: int) -> Cavity:
 
 
 def main() -> None:
-    """Solve on three meshes, and draw the modes of the last."""
+    """Solve on two meshes, and draw the modes of the last."""
     out = parser(__doc__).parse_args().out
-    for refinements in 1, 2, 3:
+    for refinements in 1, 2:
         sphere = cavity(refinements)
         spectrum = rf.solve(sphere.problem(), REGION, tol=1e-6)
         error = difference(spectrum.eigenvalues[sphere.genuine(spectrum)], exact())
