@@ -12,7 +12,7 @@ cd "$work"
 awk '/^```python/ { inside = 1; next } /^```/ && inside { exit } inside' "$checkout/README.md" >example.py
 mkdir meshes
 cp "$checkout/meshes/beam.msh" meshes/
-for source in "$(echo rsrr_fem-*.whl)[binary]" "rsrr-fem[binary] @ git+file://$checkout"; do
+for source in "$(echo rsrr_fem-*.whl)[binary]" "rsrr-fem[binary] @ git+file://localhost$checkout"; do
     echo "Trying $source"
     "$python" -m venv --clear environment
     environment/bin/python -m pip install --quiet "$source"
