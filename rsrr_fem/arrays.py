@@ -35,6 +35,12 @@ def unit(columns: Array) -> Array:
     return scaled / np.where(peak > 0, np.linalg.norm(scaled, axis=0), 1)
 
 
+def real_span(block: Array, least: float) -> Array:
+    """Return a real orthonormal basis of complex columns, down to a singular value."""
+    vectors, sizes, _ = np.linalg.svd(np.hstack([block.real, block.imag]), full_matrices=False)
+    return vectors[:, sizes > least]
+
+
 def times(matrix: Any, block: Array) -> Array:
     """Return ``matrix @ block``, in real arithmetic if the matrix is real and the block complex."""
     if matrix.dtype.kind == "f" and block.dtype.kind == "c":

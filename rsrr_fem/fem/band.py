@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,7 +18,7 @@ from ..materials.solids import Viscoelastic
 from ..modal.modes import Modes
 from ..nep.functions import analytic_margin
 from ..nep.regions import Wedge
-from ..nep.spectrum import Spectrum
+from ..nep.spectrum import Spectrum, Work
 from ..output.grid import Grid
 from ..solvers.family import Family
 from ..solvers.solve import concluded, new_task, run
@@ -167,23 +168,28 @@ def search_band(
 
 
 def search_bands(
-    models: Sequence[Model], grid: Grid, band: Band, *, verify: bool = False, **settings: Any
-) -> Iterator[Modes]:
+    models: Iterable[Model], grid: Grid, band: Band, *, verify: bool = False, **settings: Any
+) -> Generator[tuple[Model, Modes]]:
     """Yield every mode of a band for each of some similar models, reusing the basis. Collective."""
     with Family() as family:
-        for model in models:
-            check_laws(model, band.lower, band.upper)
-            rigid = rigid_motions(model, grid)
+        for _, group in itertools.groupby(models, lambda model: model.problem.matrices):
+            alike = list(group)
+            for model in alike:
+                check_laws(model, band.lower, band.upper)
+            rigids = [rigid_motions(model, grid) for model in alike]
+            regions = [band.region(model, rigid) for model, rigid in zip(alike, rigids, strict=True)]
+            with new_task(alike[0].problem, regions[0], **settings) as shared:
+                tasks = [
+                    replace(shared, region=region, start=rigid.motions, work=Work())
+                    for region, rigid in zip(regions, rigids, strict=True)
+                ]
+                outcomes = family.search([model.problem for model in alike], tasks)
+                for model, rigid, task in zip(alike, rigids, tasks, strict=True):
 
-            def solve(model: Model = model, rigid: Rigid = rigid) -> Spectrum:
-                with new_task(model.problem, band.region(model, rigid), **settings) as task:
-                    found, trouble = family.search(model.problem, replace(task, start=rigid.motions))
-                    return concluded(
-                        model.problem,
-                        task,
-                        found.spectrum(task, model.solid.numbering.layout),
-                        trouble,
-                        verify,
-                    )
+                    def solve() -> Spectrum:
+                        with task.work.timing("total"):
+                            found, trouble = next(outcomes)
+                            spectrum = found.spectrum(task, model.solid.numbering.layout)
+                            return concluded(model.problem, task, spectrum, trouble, verify)
 
-            yield band.modes(model, grid, rigid, solve)
+                    yield model, band.modes(model, grid, rigid, solve)

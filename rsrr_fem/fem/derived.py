@@ -6,31 +6,38 @@ from typing import Any
 import numpy as np
 import scipy.linalg as la
 
-from ..arrays import Array, batches, clusters
+from ..arrays import Array, batches, clusters, times
 from ..errors import AccuracyWarning
 from ..linalg.agreement import on_root
+from ..linalg.matrices import Sparse
 from ..modal.modes import Modes
 from ..modal.shapes import with_fixed_phase
 from ..output.grid import Grid
 from .model import Model
 
-_BATCH = 8
+_BATCH = 16
+_ROWS_IN_CACHE = 2048
 _NOTICEABLE = 1e-3
 
 
 def modes_of(model: Model, grid: Grid, values: Array, errors: Array, vectors: Array, **facts: Any) -> Modes:
     """Return the modes of eigenpairs. The vectors are scaled in place. Collective."""
     solid = model.solid
-    layout, nodes = solid.numbering.layout, solid.nodes.layout
+    layout, slots = solid.numbering.layout, solid.numbering.slots
     _untangle(model, values, errors, vectors)
     terms = [term for term in model.terms if term.owner != "(rotation)"]
     energies = np.empty((len(terms), len(values)))
-    shapes = np.empty((len(values), len(grid.points), 3), complex)
+    shapes = np.zeros((len(values), len(grid.points), 3), complex)
     for span in batches(len(values), _BATCH):
         block = np.ascontiguousarray(vectors[:, span])
-        energies[:, span] = [layout.dots(block.conj(), term.matrix.apply(block)).real for term in terms]
-        vectors[:, span] /= np.sqrt(energies[-1, span])
-        shapes[span] = np.moveaxis(nodes.gather_by_label(solid.numbering.filled(vectors[:, span])), 2, 0)
+        parts = block.view(float)  # The matrices are real, so vᴴ A v adds up over these.
+        for row, term in zip(energies, terms, strict=True):
+            row[span] = layout.dots(parts, term.matrix.apply(parts)).reshape(-1, 2).sum(axis=1)
+        block *= 1 / np.sqrt(energies[-1, span])
+        vectors[:, span] = block
+        whole, flat = layout.gather(block), shapes[span].reshape(block.shape[1], 3 * len(grid.points))
+        for rows in batches(len(slots), _ROWS_IN_CACHE):
+            flat[:, slots[rows]] = whole[rows].T
     phases = on_root(layout.comm, lambda: with_fixed_phase(shapes))
     _warn_of_drift(model, values, vectors)
     loads = solid.load(model.scalar_mass, np.eye(3))
@@ -71,14 +78,15 @@ def _warn_of_drift(model: Model, values: Array, vectors: Array) -> None:
     A stiffness matrix should give no force for a translation. What it does give acts as a spring
     at each node. On a regular mesh these all pull one way, which a very slender body feels.
     """
-    numbering = model.solid.numbering
-    translations = numbering.restricted(np.broadcast_to(np.eye(3), (len(numbering.places), 3, 3)))
     terms = [term for term in model.terms if term.owner in model.parts]
-    shifts = np.zeros(len(values))
-    for term, factors in zip(terms, model.at(2j * np.pi * values, terms), strict=True):
-        springs = (term.matrix.apply(translations) * translations).sum(axis=1)
-        springs[abs(springs) > 1e-12 * abs(term.matrix.diagonal())] = 0  # Next to a clamp they are real.
-        shifts += abs(factors * numbering.layout.sum(np.einsum("i,ij,ij->j", springs, vectors, vectors)))
+    matrices = [term.matrix for term in terms]
+    springs = model.kept("false springs", matrices, lambda: _false_springs(model, matrices))
+    energies = np.zeros((len(terms), len(values)), complex)
+    for rows in batches(len(vectors), _ROWS_IN_CACHE):
+        energies += times(springs[:, rows], vectors[rows] * vectors[rows])
+    shifts = abs(model.at(2j * np.pi * values, terms) * model.solid.numbering.layout.sum(energies)).sum(
+        axis=0
+    )
     shifts /= 2 * abs(2 * np.pi * values) ** 2
     if shifts.max(initial=0) > _NOTICEABLE:
         warnings.warn(
@@ -88,6 +96,17 @@ def _warn_of_drift(model: Model, values: Array, vectors: Array) -> None:
             AccuracyWarning,
             stacklevel=5,
         )
+
+
+def _false_springs(model: Model, matrices: list[Sparse]) -> Array:
+    """Return for each stiffness matrix the force that a translation gives along itself."""
+    numbering = model.solid.numbering
+    translations = numbering.restricted(np.broadcast_to(np.eye(3), (len(numbering.places), 3, 3)))
+    springs = np.array([(matrix.apply(translations) * translations).sum(axis=1) for matrix in matrices])
+    real = abs(springs) > 1e-12 * abs(
+        np.array([matrix.diagonal() for matrix in matrices])
+    )  # Next to a clamp.
+    return np.where(real, 0.0, springs)
 
 
 def _untangle(model: Model, values: Array, errors: Array, vectors: Array) -> None:
@@ -119,8 +138,9 @@ def _untangle(model: Model, values: Array, errors: Array, vectors: Array) -> Non
 
 def vectors_of(model: Model, modes: Modes) -> Array:
     """Return this rank's rows of the modes' shapes. Collective."""
-    numbering, nodes = model.solid.numbering, model.solid.nodes.layout
-    order = nodes.gather(nodes.labels)
-    return numbering.restricted(
-        nodes.scatter(np.moveaxis(modes.shapes[:, order], 0, 2) if nodes.comm.rank == 0 else None)
-    )
+    numbering = model.solid.numbering
+    flat = modes.shapes.reshape(len(modes), 3 * len(modes.points))
+    whole = np.empty((len(numbering.slots), len(modes)), complex)
+    for rows in batches(len(whole), _ROWS_IN_CACHE):
+        whole[rows] = flat.take(numbering.slots[rows], axis=1).T
+    return numbering.layout.scatter(whole if numbering.layout.comm.rank == 0 else None)

@@ -94,16 +94,16 @@ class Model:
     temperature: float | None
     _store: dict[object, tuple[object, Any]] = field(default_factory=dict)
 
-    def _kept[T](self, slot: object, inputs: object, build: Callable[[], T]) -> T:
+    def kept[T](self, slot: object, inputs: object, build: Callable[[], T]) -> T:
         """Return what was last built for a slot, unless it was built from other inputs."""
         if slot not in self._store or self._store[slot][0] != inputs:
             self._store[slot] = inputs, build()
-        kept: T = self._store[slot][1]
-        return kept
+        built: T = self._store[slot][1]
+        return built
 
     def volume(self, label: str) -> Any:
         """Return a part's scalar mass matrix for a unit density."""
-        return self._kept(
+        return self.kept(
             ("volume", label), None, lambda: self.solid.overlap(3, self.parts[label].group.entities)
         )
 
@@ -122,7 +122,7 @@ class Model:
                 sum(solids[1:], solids[0]),
             )
 
-        return self._kept("scalar mass", self._densities, build)
+        return self.kept("scalar mass", self._densities, build)
 
     @property
     def mass(self) -> Sparse:
@@ -135,7 +135,7 @@ class Model:
         def matrix(name: str, block: Array) -> Sparse:
             if scalar is not None:
                 return self.solid.directed(scalar, block)
-            return self._kept(
+            return self.kept(
                 name, (self._densities, block.tobytes()), lambda: self.solid.directed(self.scalar_mass, block)
             )
 
@@ -160,7 +160,7 @@ class Model:
             for index, (tensor, modulus) in enumerate(
                 zip(material.tensors(), material.moduli(), strict=True)
             ):
-                matrix = self._kept(
+                matrix = self.kept(
                     (label, index), tensor.tobytes(), lambda: self.solid.stiffness(group.entities, tensor)
                 )
                 terms.append(
@@ -173,7 +173,7 @@ class Model:
                 )
         for index, item in enumerate(self.grounded):
             values = item.stiffness if isinstance(item, Spring) else item.damping
-            matrix = self._kept(
+            matrix = self.kept(
                 index, None, lambda: self.solid.directed(self.solid.spread(item.where), np.diag(values))
             )
             if isinstance(item, Spring):
@@ -199,7 +199,7 @@ class Model:
     def _sum(self, slot: int, matrices: list[Sparse]) -> Sparse:
         if len(matrices) == 1:
             return matrices[0]
-        return self._kept(
+        return self.kept(
             ("sum", slot),
             matrices,
             lambda: Sparse(matrices[0].layout, sum(matrix.rows() for matrix in matrices)),

@@ -131,6 +131,12 @@ class Numbering:
         return function
 
     @cached_property
+    def slots(self) -> Array:
+        """On rank 0, where all ranks' free unknowns stand in an array by node label and component."""
+        own = self.nodes.layout.labels[:, None] * self.width + np.arange(self.width)
+        return self.layout.gather(own.ravel()[self.free])
+
+    @cached_property
     def places(self) -> Array:
         """The coordinates of the owned nodes."""
         return np.asarray(self.space.tabulate_dof_coordinates()[: self.nodes.layout.count])

@@ -42,21 +42,8 @@ class Rigid:
 
 def rigid_motions(model: Model, grid: Grid) -> Rigid:
     """Analyse each connected part's six motions. Collective."""
-    numbering, nodes = model.solid.numbering, model.solid.nodes.layout
-    layout, comm = numbering.layout, nodes.comm
-    parts = on_root(comm, lambda: parts_of(grid.cells, len(grid.points)))
-    allowed = []
-    for part in range(parts.max() + 1):
-        inside = parts[nodes.labels] == part
-        centre = nodes.sum(numbering.places[inside].sum(axis=0)) / np.count_nonzero(parts == part)
-        arms = (numbering.places - centre) * inside[:, None]
-        arms /= np.sqrt(nodes.sum((arms**2).sum()) / np.count_nonzero(parts == part))
-        six = np.concatenate(
-            [inside[:, None, None] * np.eye(3), np.cross(np.eye(3), arms[:, None]).mT], axis=2
-        )
-        held = six.reshape(-1, 6)[~numbering.free]
-        allowed.append(numbering.restricted(six) @ _null_space(model, layout.sum(held.T @ held)))
-    motions = np.hstack(allowed)
+    layout = model.solid.numbering.layout
+    motions = model.kept("allowed motions", None, lambda: _allowed(model, grid))
 
     def reduced(matrix: Sparse) -> Array:
         return layout.sum(motions.T @ matrix.apply(motions))
@@ -76,6 +63,24 @@ def rigid_motions(model: Model, grid: Grid) -> Rigid:
         resisting += spin / (abs(model.rotation.cross).max() ** 2 * reduced(model.mass).diagonal().max())
     free = _null_space(model, resisting)
     return Rigid(motions, motions @ free, _blur(model, motions))
+
+
+def _allowed(model: Model, grid: Grid) -> Array:
+    """Return the rigid motions that the clamps allow."""
+    numbering, nodes = model.solid.numbering, model.solid.nodes.layout
+    parts = on_root(nodes.comm, lambda: parts_of(grid.cells, len(grid.points)))
+    allowed = []
+    for part in range(parts.max() + 1):
+        inside = parts[nodes.labels] == part
+        centre = nodes.sum(numbering.places[inside].sum(axis=0)) / np.count_nonzero(parts == part)
+        arms = (numbering.places - centre) * inside[:, None]
+        arms /= np.sqrt(nodes.sum((arms**2).sum()) / np.count_nonzero(parts == part))
+        six = np.concatenate(
+            [inside[:, None, None] * np.eye(3), np.cross(np.eye(3), arms[:, None]).mT], axis=2
+        )
+        held = six.reshape(-1, 6)[~numbering.free]
+        allowed.append(numbering.restricted(six) @ _null_space(model, nodes.sum(held.T @ held)))
+    return np.hstack(allowed)
 
 
 def _null_space(model: Model, gram: Array) -> Array:

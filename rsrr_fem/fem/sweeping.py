@@ -1,13 +1,16 @@
 """Modes against a temperature or a material parameter, followed through crossings."""
 
 from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..arrays import Array
+from ..arrays import Array, batches
 from ..errors import IncompleteError
+from ..linalg.memory import reusing_pages
 from ..modal.modes import Modes
 from ..modal.sweep import Sweep
 from ..output.grid import Grid
@@ -25,20 +28,22 @@ def sweep(
     steps: list[Modes] = []
     tracks: list[Array] = []
     layout = models[0].solid.numbering.layout
-    latest = np.empty((layout.count, 0), complex)
+    latest = np.empty((0, layout.count), complex)
     try:
-        for model, modes in zip(models, search_bands(models, grid, band, **settings), strict=True):
-            vectors = vectors_of(model, modes)
-            likeness = abs(layout.sum(model.mass.apply(vectors).conj().T @ latest)) ** 2
-            mine, theirs = linear_sum_assignment(likeness * (likeness > _SAME_MODE), maximize=True)
-            track = np.full(len(modes), -1)
-            track[mine] = np.where(likeness[mine, theirs] > _SAME_MODE, theirs, -1)
-            new = track < 0
-            track[new] = latest.shape[1] + np.arange(new.sum())
-            latest = np.hstack([latest, vectors[:, new]]) if new.any() else latest
-            latest[:, track] = vectors
-            steps.append(modes)
-            tracks.append(track)
+        # Copies, so that the matrices of a step do not outlive it.
+        with (
+            reusing_pages(layout.count),
+            closing(search_bands(map(replace, models), grid, band, **settings)) as results,
+        ):
+            for model, modes in results:
+                vectors = vectors_of(model, modes)
+                track = _track(abs(layout.sum(latest @ model.mass.apply(vectors)).T) ** 2)
+                if (count := track.max(initial=-1) + 1) > len(latest):
+                    latest = np.pad(latest, ((0, count - len(latest)), (0, 0)))
+                for rows in batches(layout.count, 2048):
+                    latest[track, rows] = vectors[rows].T.conj()
+                steps.append(modes)
+                tracks.append(track)
     except IncompleteError as error:
         done = Sweep(name, np.array(values[: len(steps)]), tuple(steps), tuple(tracks))
         raise IncompleteError(
@@ -49,3 +54,13 @@ def sweep(
             done,
         ) from error
     return Sweep(name, np.array(values), tuple(steps), tuple(tracks))
+
+
+def _track(likeness: Array) -> Array:
+    """Return each mode's track, given its likeness to each track so far. The rest start new ones."""
+    mine, theirs = linear_sum_assignment(likeness * (likeness > _SAME_MODE), maximize=True)
+    track = np.full(len(likeness), -1)
+    track[mine] = np.where(likeness[mine, theirs] > _SAME_MODE, theirs, -1)
+    new = track < 0
+    track[new] = likeness.shape[1] + np.arange(new.sum())
+    return track

@@ -1,5 +1,7 @@
 """An orthonormal basis, distributed by rows, that grows by blocks."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +12,7 @@ from .layout import Layout
 
 _ROWS_IN_CACHE = 2048
 _ORTHOGONALITY = 1e-9
+_ROOM = 640
 
 
 class Basis:
@@ -18,7 +21,7 @@ class Basis:
     Room is reserved ahead, but costs no memory until it is filled. All methods are collective.
     """
 
-    def __init__(self, layout: Layout, real: bool, room: int = 512) -> None:
+    def __init__(self, layout: Layout, real: bool, room: int = _ROOM) -> None:
         self.layout, self.real, self.size = layout, real, 0
         self._store = np.empty((min(room, layout.size), layout.count), float if real else complex)
 
@@ -94,6 +97,13 @@ class Basis:
         for span in batches(self.layout.count, _ROWS_IN_CACHE):
             self._store[self.size : size, span] = columns[span].T
         self.size = size
+
+    def combined(self, span: Array) -> Basis:
+        """Return the basis Q S, for orthonormal columns S. Not collective."""
+        basis = Basis(self.layout, self.real, max(span.shape[1], _ROOM))
+        basis.size = span.shape[1]
+        np.matmul(span.T, self._store[: len(span)], out=basis._store[: basis.size])
+        return basis
 
     def _orthonormal(self, block: Array, least: float) -> Array:
         gram = self.layout.sum(block.conj().T @ block)

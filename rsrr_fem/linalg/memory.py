@@ -2,6 +2,7 @@
 
 import ctypes
 import platform
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +14,8 @@ from .agreement import Comm
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _MMAP_MAX = -1, -3, -4
 """Parameters of glibc's mallopt."""
+_WORTH_REUSING = 20_000
+_reusing = threading.Lock()
 
 
 def available() -> float:
@@ -29,20 +32,21 @@ def available_to(comm: Comm) -> float:
 
 
 @contextmanager
-def reusing_pages(wanted: bool) -> Iterator[None]:
-    """Have glibc keep freed memory for the next block, and hand it all back at the end.
+def reusing_pages(rows: int) -> Iterator[None]:
+    """Have glibc keep freed memory for the next block of so many rows, and hand it back at the end.
 
     By default each large array gets fresh pages from the kernel, which costs an eighth of a large
     solve. Afterwards the limits are those that glibc reaches by itself with such arrays.
     """
-    if not wanted or platform.libc_ver()[0] != "glibc":
+    if rows < _WORTH_REUSING or _reusing.locked() or platform.libc_ver()[0] != "glibc":
         yield
         return
     library = ctypes.CDLL(None)
     library.mallopt(_MMAP_MAX, 0)
     library.mallopt(_TRIM_THRESHOLD, -1)
     try:
-        yield
+        with _reusing:
+            yield
     finally:
         for parameter, value in (_MMAP_MAX, 2**16), (_MMAP_THRESHOLD, 2**25), (_TRIM_THRESHOLD, 2**26):
             library.mallopt(parameter, value)

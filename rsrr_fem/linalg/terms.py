@@ -126,16 +126,23 @@ class Terms:
 
         The products' errors add as random numbers in the first, and with one sign in the second.
         """
-        sizes, typical, worst = abs(right), np.zeros(right.shape), np.zeros(right.shape)
-        for index, (coefficient, matrix) in enumerate(zip(abs(coefficients), self.matrices, strict=True)):
-            if self.symmetric:  # Then w = v, and the row sums give a bound without any product.
-                rows = self.row_sums[index] * coefficient
-            else:
-                rows = self.left * coefficient * matrix.magnitudes().apply(self.right * sizes)
-            worst += rows
-            typical += rows / np.sqrt(matrix.row_lengths())
-        weights = EPS * (sizes * sizes if self.symmetric else abs(left))
-        return self.layout.norms(weights * typical), self.layout.sum(np.einsum("ij,ij->j", weights, worst))
+        sizes, shares = abs(coefficients), [1 / np.sqrt(matrix.row_lengths()) for matrix in self.matrices]
+        if self.symmetric:  # Then w = v, and the row sums give a bound without any product.
+            weights = right.real**2 + right.imag**2
+            worst = np.hstack(self.row_sums)
+            typical = (
+                np.hstack([sums * share for sums, share in zip(self.row_sums, shares, strict=True)]) @ sizes
+            )
+            total = (worst.T @ weights * sizes).sum(axis=0)
+        else:
+            weights, scaled = abs(left), self.right * abs(right)
+            typical, total = np.zeros(right.shape), np.zeros(right.shape[1])
+            for size, share, matrix in zip(sizes, shares, self.matrices, strict=True):
+                rows = self.left * size * matrix.magnitudes().apply(scaled)
+                typical += rows * share
+                total += np.einsum("ij,ij->j", weights, rows)
+        typical *= weights
+        return EPS * self.layout.norms(typical), EPS * self.layout.sum(total)
 
 
 def _magnitudes(matrices: Sequence[Matrix], weights: Array) -> list[tuple[float, Matrix]]:

@@ -1,23 +1,20 @@
 """Adaptive RSRR in one cell: sample the resolvent, project, solve, and sample what is lacking."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..linalg.memory import reusing_pages
-from ..nep.cells import Cell
 from .dense import UnresolvedError
 from .estimates import Estimate
 from .found import Found
-from .pairs import values_of
-from .probes import Probes, allowed_leftover, probe_weights
+from .probes import PROBES, Probes
 from .resolvent import Resolvent
 from .ritz import RitzPairs
+from .sampling import sample_until
 from .subspace import Subspace
-from .task import Task
+from .task import Goal
 
-_PROBES = 8
 _WHOLE_SPACE = 64
 _MOST_ROUNDS = 60
 
@@ -29,22 +26,18 @@ class Outcome(NamedTuple):
     trouble: str = ""
 
 
-class CrowdedError(Exception):
-    """A cell holds, or is near, too many eigenvalues for one subspace."""
-
-
 class CellSearch:
     """The search of one cell, in a subspace that may hold something already. Collective."""
 
-    def __init__(self, cell: Cell, space: Subspace, resolvent: Resolvent, task: Task) -> None:
-        self._cell, self._space, self._resolvent, self._task = cell, space, resolvent, task
-        self._ritz = RitzPairs(cell, space, task)
+    def __init__(self, goal: Goal, space: Subspace, resolvent: Resolvent) -> None:
+        self._goal, self._space, self._resolvent = goal, space, resolvent
+        self._ritz = RitzPairs(goal, space)
         self._probe_count = 0
         self._lags: list[float] = []
 
     def run(self) -> Outcome:
         """Return the cell's eigenpairs. Raises `CrowdedError` if the cell should be cut."""
-        with reusing_pages(self._space.basis.layout.count > 20_000):
+        with reusing_pages(self._space.basis.layout.count):
             return self._search()
 
     def _search(self) -> Outcome:
@@ -52,7 +45,7 @@ class CellSearch:
         if layout.size <= _WHOLE_SPACE:
             space.add(np.eye(layout.size)[layout.labels])
         try:
-            count = _PROBES
+            count = PROBES
             while count:
                 # 1. Sample T(σ)⁻¹ until random probes leave nothing over: no eigenvalue can hide.
                 # 2. Solve the projected problem Qᴴ T(λ) Q g = 0, and count its eigenvalues.
@@ -75,20 +68,18 @@ class CellSearch:
         return Outcome(ritz.found())
 
     def _sample_and_solve(self, count: int) -> None:
-        space, ritz, contour = self._space, self._ritz, self._cell.contour
+        goal, space, ritz = self._goal, self._space, self._ritz
         ritz.forget()
         if space.complete:
             ritz.solve()
             return
         self._probe_count += count
-        space.weights = space.weights or probe_weights(space, self._resolvent, contour)
-        probes = Probes(space, contour, space.weights, count, self._task.seed, 3, self._probe_count)
-        allowed = allowed_leftover(space.basis.layout.size)
+        probes = Probes(space, self._resolvent, [goal], count, goal.task.seed, 3, self._probe_count)
         # The thorough test needs the Ritz values. A stricter quick one first mostly spares a second solve.
-        self._sample(probes, allowed / 2)
+        sample_until(probes.allowed / 2, probes, space, goal)
         ritz.solve()
         size = space.size
-        self._sample(probes, allowed, thorough=True)
+        sample_until(probes.allowed, probes, space, goal, [ritz.values])
         if space.size > size:
             ritz.follow()
 
@@ -105,55 +96,18 @@ class CellSearch:
         return False
 
     def _probes_lacking(self) -> int:
-        """Return how many fresh probes to take, so that they outnumber the largest cluster by three."""
-        values = values_of([pair for pair, _ in self._ritz.genuine])
-        largest = (abs(values[:, None] - values) < 1e-3 * self._cell.size).sum(axis=1).max(initial=0)
-        return (
-            0
-            if largest + 3 <= self._probe_count or self._space.complete
-            else min(self._probe_count, 4 * _PROBES)
-        )
-
-    def _sample(self, probes: Probes, allowed: float, thorough: bool = False) -> None:
-        """Grow the subspace until the probes leave less than ``allowed`` over."""
-        space, work = self._space, self._task.work
-        start, largest = space.size, 1.0
-        while not space.complete:
-            size = space.size
-            leftover = probes.sample(self._resolvent, allowed, self._ritz.values if thorough else None)
-            largest = max(largest, leftover)
-            work.history.append(("sampling", work.solves, leftover))
-            done = (
-                0.65
-                if thorough
-                else 0.6 - 0.5 * math.log(max(leftover / allowed, 1)) / math.log(2 * largest / allowed)
-            )
-            self._task.progress.report(done, f"sampling, {space.size} vectors")
-            if leftover <= allowed:
-                return
-            room = _room(space.basis.layout.size, self._cell) * probes.count / _PROBES
-            if space.size == size or space.size - start > room * (1.5 if leftover < 0.01 * largest else 1):
-                raise CrowdedError
+        """Return how many fresh probes to take."""
+        if self._ritz.outnumbered_by(self._probe_count) or self._space.complete:
+            return 0
+        return min(self._probe_count, 4 * PROBES)
 
     def _watch(self, lagging: list[tuple[float, Estimate]], turn: int) -> None:
-        """Record a round. When two rounds gain less than a digit, factorise again instead."""
-        task, cell = self._task, self._cell
+        """Report a round. When two rounds gain less than a digit, factorise again instead."""
+        task, cell = self._goal.task, self._goal.cell
         lag, worst = max(lagging, key=lambda entry: entry[0])
-        task.work.history.append(
-            ("refining", task.work.solves, float(worst.truncation / task.region.scale(np.array(worst.value))))
-        )
         task.progress.report(0.95 - 0.25 / (turn + 1), f"refining {len(lagging)} eigenvalues")
         self._lags = [*self._lags, lag] if worst.vector < 0.03 or turn > 8 else []
         if len(self._lags) >= 3 and lag > 0.1 * self._lags[-3]:
             self._lags.clear()
             self._resolvent.sharpen()
             self._resolvent.move_near(0.9 * worst.value + 0.1 * cell.core.centre, cell, reach=0.1)
-
-
-def _room(unknowns: int, cell: Cell) -> float:
-    """Return the basis size at which cutting a cell is cheaper than going on.
-
-    Work on the projected problem grows as the cube of that size. The room grows again after many
-    cuts, for clusters that no cut can part.
-    """
-    return float(np.clip(8 * unknowns ** (1 / 3), 220, 440)) * (1 + max(len(cell.name) - 8, 0) / 8)

@@ -1,5 +1,7 @@
 """All eigenvalues of a small problem within a polygon: SS-FULL, Newton, and a count."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Array, times
@@ -54,6 +56,21 @@ def all_pairs(problem: SmallProblem, polygon: Polygon) -> list[Pair]:
     return _merged(done)
 
 
+def pairs_near(span: Array, problem: SmallProblem, polygon: Polygon) -> list[Pair]:
+    """Return the eigenpairs whose vectors lie near the span of some real orthonormal columns."""
+    if not span.shape[1]:
+        return []
+    values, vectors, _ = _ss_full(replace(problem, matrices=span.T @ problem.matrices @ span), polygon)
+    close = _close(values, polygon)
+    return refine(problem, values[close], span @ vectors[:, close], polygon.size)
+
+
+def _close(values: Array, polygon: Polygon) -> Array:
+    """Whether each rough value may belong to an eigenvalue within the polygon."""
+    depth = polygon.depth(values)
+    return (depth > -0.01 * np.minimum(polygon.size, abs(values))) | (depth > -1e-9 * polygon.size)
+
+
 def _merged(done: dict[Cell, list[Pair]]) -> list[Pair]:
     found = list(done.values())
     keep = without_repeats(
@@ -70,9 +87,7 @@ def _merged(done: dict[Cell, list[Pair]]) -> list[Pair]:
 def _attempt(problem: SmallProblem, polygon: Polygon) -> tuple[list[Pair], int | None]:
     """Return the eigenpairs that one contour shows, and how many more its winding number wants."""
     values, vectors, samples = _ss_full(problem, polygon)
-    depth = polygon.depth(values)
-    close = depth > -0.01 * np.minimum(polygon.size, abs(values))
-    close |= depth > -1e-9 * polygon.size
+    depth, close = polygon.depth(values), _close(values, polygon)
     pairs = refine(problem, values[close], vectors[:, close], polygon.size)
     around = values[~close & (depth > -0.2 * polygon.size)]
     return pairs, uncounted(problem, polygon, np.concatenate([values_of(pairs), around]), samples)

@@ -7,10 +7,12 @@ import numpy as np
 from ..arrays import EPS, Array
 from ..linalg.agreement import on_root
 from ..nep.functions import table
-from ..nep.polygon import Polygon
 from .pairs import Pair, field, values_of
 from .resolvent import Resolvent
 from .subspace import Subspace
+from .task import Goal, System
+
+_MIXTURES = 4
 
 
 class Estimate(NamedTuple):
@@ -30,7 +32,7 @@ class Estimate(NamedTuple):
 
 
 def estimate(
-    space: Subspace, resolvent: Resolvent, contour: Polygon, pairs: list[Pair]
+    goal: Goal, space: Subspace, resolvent: Resolvent, pairs: list[Pair]
 ) -> tuple[list[Estimate], list[Array]]:
     """Estimate the errors of Ritz pairs (θ, v, w). Collective.
 
@@ -42,19 +44,13 @@ def estimate(
     Returns:
         The estimates, and the unit corrections of the right and, if they differ, left vectors.
     """
-    terms, layout = space.system.terms, space.basis.layout
+    terms, layout = goal.system.terms, space.basis.layout
     values, gains, orders = values_of(pairs), field(pairs, "gain"), field(pairs, "order")
-    coefficients = space.system.at(values)
+    coefficients = goal.system.at(values)
     right = space.basis.expand(field(pairs, "right"))
     left = right if terms.symmetric else space.basis.expand(field(pairs, "left").conj()).conj()
     residual = terms.combine(coefficients, right)
-    # Rounding z itself, or a part of T that cancels against another, costs |z| |f′|.
-    slopes = on_root(layout.comm, lambda: table(space.small().slopes, values))
-    typical, worst = terms.rounding(np.maximum(abs(coefficients), abs(values * slopes) / 2), left, right)
-    # wᵀ T v should be zero. What is more than its own rounding is an error of the projected problem.
-    seen = abs(layout.dots(left, residual)) - 5 * typical
-    noise = np.maximum(worst * space.system.noise / (8 * EPS) if space.system.noise else typical, seen)
-    rounding = (gains * noise) ** (1 / orders) + field(pairs, "error") + EPS * abs(values)
+    rounding = rounding_errors(goal.system, space, pairs, left, right, residual)
     if space.complete:
         return list(map(Estimate, values, 0 * rounding, rounding, 0 * rounding)), []
 
@@ -72,9 +68,52 @@ def estimate(
         block /= np.where(length > 0, length, 1)
     # The second-order term can cancel by chance. The product of the vectors' errors cannot.
     product = lengths[0] * (1.0 if terms.matrix_free and not terms.symmetric else lengths[-1])
-    distances = np.maximum(abs(values - resolvent.point), 0.1 * contour.size)
-    safety = np.clip(1 + distances / np.maximum(contour.depth(values), EPS * contour.size), 4, 30)
+    distances, safety = _reach_and_safety(goal, resolvent, values)
     truncation = np.maximum(
         (safety * gains * abs(second_order)) ** (1 / orders), safety / 4 * product * distances
     )
     return list(map(Estimate, values, truncation, rounding, lengths[0])), corrections
+
+
+def mixed_truncations(
+    goal: Goal, resolvent: Resolvent, pairs: list[Pair], residual: Array, goals: Array
+) -> Array:
+    """Bound the truncation errors of simple pairs of a real symmetric T, from a few solves. Collective.
+
+    The second-order terms are the diagonal of G = Rᵀ T(σ)⁻¹ R. For columns C of random phases, G C
+    takes one solve each, and the root mean square of its row j is about the length of G's row j,
+    which is no less than G_jj. A large residual raises the others' bounds, so each is scaled by
+    the error that it should stay under, in ``goals``.
+    """
+    layout = goal.system.terms.layout
+    factors = _reach_and_safety(goal, resolvent, values_of(pairs))[1] * field(pairs, "gain")
+    scales = np.sqrt(factors / goals)[:, None]
+    phases = np.exp(2j * np.pi * np.random.default_rng([goal.task.seed, 4]).random((len(pairs), _MIXTURES)))
+    solved = resolvent.solve(residual @ (scales * phases))
+    # Without conjugation the term can cancel by chance, so the larger of the two counts.
+    rows = scales * layout.sum(residual.T @ np.hstack([solved, solved.conj()]))
+    return goals * np.sqrt((abs(rows) ** 2).reshape(len(pairs), 2, -1).mean(axis=2).max(axis=1))
+
+
+def _reach_and_safety(goal: Goal, resolvent: Resolvent, values: Array) -> tuple[Array, Array]:
+    """Return how far from σ the values count as being, and the factor by which T(σ)⁻¹ may be off."""
+    contour = goal.cell.contour
+    distances = np.maximum(abs(values - resolvent.point), 0.1 * contour.size)
+    safety = np.clip(1 + distances / np.maximum(contour.depth(values), EPS * contour.size), 4, 30)
+    # The factors of a stiffer system give corrections that are too small.
+    return distances, safety * resolvent.excess(goal.system)
+
+
+def rounding_errors(
+    system: System, space: Subspace, pairs: list[Pair], left: Array, right: Array, residual: Array
+) -> Array:
+    """Return the errors that no subspace can remove, given the pairs' w, v and T(θ) v. Collective."""
+    terms, values = system.terms, values_of(pairs)
+    # Rounding z itself, or a part of T that cancels against another, costs |z| |f′|.
+    slopes = on_root(system.comm, lambda: table(space.small(system).slopes, values))
+    typical, worst = terms.rounding(np.maximum(abs(system.at(values)), abs(values * slopes) / 2), left, right)
+    # wᵀ T v should be zero. What is more than its own rounding is an error of the projected problem.
+    seen = abs(terms.layout.dots(left, residual)) - 5 * typical
+    noise = np.maximum(worst * system.noise / (8 * EPS) if system.noise else typical, seen)
+    blur = (field(pairs, "gain") * noise) ** (1 / field(pairs, "order"))
+    return blur + field(pairs, "error") + EPS * abs(values)

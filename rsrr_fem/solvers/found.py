@@ -51,13 +51,19 @@ class Found:
         right: Array,
         left: Array | None = None,
         orders: Array | None = None,
+        images: Array | None = None,
     ) -> Found:
-        """Unscale vectors of the balanced problem in place, and measure the residuals. Collective."""
+        """Unscale vectors of the balanced problem in place, and measure the residuals. Collective.
+
+        ``images`` are the balanced T(λ) v, if they are at hand.
+        """
         terms, residuals = system.terms, np.empty(len(values))
         plain = Terms.plain(terms.matrices)
         right *= terms.right
-        right /= (lengths := terms.layout.norms(right))
-        for span in batches(len(values), BLOCK):
+        right *= 1 / (lengths := terms.layout.norms(right))
+        if images is not None:
+            residuals = terms.layout.norms(np.multiply(images, 1 / terms.left, out=images)) / lengths
+        for span in batches(len(values) if images is None else 0, BLOCK):
             residuals[span] = terms.layout.norms(plain.combine(system.at(values[span]), right[:, span]))
         left = right[:0] if left is None else terms.left * left * lengths
         return cls(values, errors, residuals, right, left, np.ones(len(values)) if orders is None else orders)

@@ -10,13 +10,21 @@ from ..linalg.direct import Factorisation, SingularError
 from ..linalg.factorise import can_be_rough, factorisation
 from ..linalg.memory import available_to
 from ..nep.cells import Cell
-from .task import System, Task
+from .task import Goal, System, Task
 
 _DETOURS = (0.0137 + 0.0071j, -0.0419 + 0.0233j, 0.0683 - 0.0157j, -0.0291 - 0.0547j)
 _USABLE, _REGULAR = 0.3, 0.05
 """The largest errors of rough factors that still serve, and of exact ones of a regular matrix."""
 _BYTES_PER_ROW = 7000
 """For the basis and the blocks in flight, in a search for some tens of eigenvalues."""
+
+
+def apart(first: Array, second: Array) -> Array:
+    """Return the largest |log| of the ratios of coefficients, which run along the first axis."""
+    with np.errstate(all="ignore"):
+        return np.where(first == second, 0, np.nan_to_num(abs(np.log(first / second)), nan=np.inf)).max(
+            axis=0
+        )
 
 
 class Resolvent:
@@ -91,17 +99,24 @@ class Resolvent:
             "null space that all terms share."
         )
 
-    def adopt(self, system: System, task: Task) -> bool:
-        """Go on with a system that has the same terms, and return whether the factors still serve.
+    def adopt(self, system: System, task: Task) -> None:
+        """Go on with a system that has the same terms, and keep the factors."""
+        self.system, self._task = system, task
+
+    def serve(self, goal: Goal) -> None:
+        """Go on with a goal that has the same terms, and factorise unless the factors still serve.
 
         They do while no coefficient at σ has changed by a third: samples need only a rough inverse.
         """
-        self.system, self._task = system, task
-        if self._solver is None:
-            return False
-        return bool(
-            (abs(system.at([self.point])[:, 0] - self.coefficients) <= abs(self.coefficients) / 3).all()
-        )
+        cell, system, task = goal
+        self.adopt(system, task)
+        if self._solver is None or apart(system.at([self.point])[:, 0], self.coefficients) > 0.3:
+            self.move_near(task.region.focus(cell.core), cell)
+
+    def excess(self, system: System) -> float:
+        """Return by which factor, at most, the factorised coefficients exceed a system's. At least one."""
+        own = abs(system.at([self.point])[:, 0])
+        return float(np.max(abs(self.coefficients[own > 0]) / own[own > 0], initial=1))
 
     def sharpen(self) -> None:
         """Factorise in double precision from now on."""

@@ -5,15 +5,14 @@ from scipy.optimize import linear_sum_assignment
 
 from ..arrays import Array, batches
 from ..linalg.agreement import on_root
-from ..nep.cells import Cell
-from .dense import all_pairs, uncounted
-from .estimates import Estimate, estimate
+from .dense import all_pairs, pairs_near, uncounted
+from .estimates import Estimate, estimate, mixed_truncations, rounding_errors
 from .found import Found
 from .newton import refine
 from .pairs import Pair, field, values_of
 from .resolvent import Resolvent
 from .subspace import BLOCK, Subspace
-from .task import Task
+from .task import Goal
 
 _SPURIOUS = 0.25
 """A vector that stays this wrong, while the probes leave nothing over, has no eigenvalue."""
@@ -22,8 +21,9 @@ _SPURIOUS = 0.25
 class RitzPairs:
     """The eigenpairs of the projected problem with their error estimates. Collective."""
 
-    def __init__(self, cell: Cell, space: Subspace, task: Task) -> None:
-        self._cell, self._space, self._task = cell, space, task
+    def __init__(self, goal: Goal, space: Subspace) -> None:
+        self.goal, self._space = goal, space
+        self._cell, self._system, self._task = goal
         self._pairs: list[Pair] = []
         self._estimates: list[Estimate | None] = []
         self._counted_at = -1
@@ -41,18 +41,44 @@ class RitzPairs:
         both = zip(self._pairs, self._estimates, strict=True)
         return [(pair, known) for pair, known in both if known and known.vector < _SPURIOUS]
 
+    @property
+    def all_genuine(self) -> bool:
+        """Whether every pair within the contour is estimated and not spurious."""
+        return all((known := self._estimates[index]) and known.vector < _SPURIOUS for index in self.inside)
+
     def forget(self) -> None:
         """Drop the estimates."""
         self._estimates = [None] * len(self._pairs)
 
-    def solve(self) -> None:
-        """Find all the pairs of the projected problem afresh."""
-        small, contour = self._space.small(), self._cell.contour
-        with self._task.work.timing("projected problem"):
-            self.replace(
-                on_root(self._space.system.comm, lambda: all_pairs(small, contour) if small.size else [])
-            )
-        self._counted_at, self._counted = small.size, None
+    @property
+    def coordinates(self) -> Array:
+        """The right vectors in the basis, as columns."""
+        columns = [self._pair(index).right for index in range(len(self._pairs))]
+        return np.array(columns, complex).reshape(len(columns), self._space.size).T
+
+    @property
+    def inside(self) -> Array:
+        """The indices of the pairs that may lie within the contour."""
+        reach = 1e-6 * self._cell.size + 10 * field(self._pairs, "error")
+        return np.flatnonzero(self._cell.contour.depth(self.values) > -reach)
+
+    def within(self, span: Array) -> list[Pair]:
+        """Return the pairs in the coordinates of real orthonormal columns that span their vectors."""
+        pairs = map(self._pair, range(len(self._pairs)))
+        return [pair._replace(right=span.T @ pair.right, left=span.T @ pair.left) for pair in pairs]
+
+    def solve(self, within: Array | None = None) -> None:
+        """Find all the pairs of the projected problem afresh, or those near a real span, uncounted."""
+        small, contour = self._space.small(self._system), self._cell.contour
+
+        def pairs() -> list[Pair]:
+            if within is None:
+                return all_pairs(small, contour) if small.size else []
+            return pairs_near(within, small, contour)
+
+        with self._space.work.timing("projected problem"):
+            self.replace(on_root(self._system.comm, pairs))
+        self._counted_at, self._counted = small.size if within is None else -1, None
 
     def all_counted(self) -> bool:
         """Whether there is no other pair.
@@ -60,7 +86,7 @@ class RitzPairs:
         That is so if every pair of the last count has converged where its estimate said it would.
         Otherwise the winding number of the projected determinant decides.
         """
-        small, contour, values = self._space.small(), self._cell.contour, self.values
+        small, contour, values = self._space.small(self._system), self._cell.contour, self.values
         if self._counted_at == small.size:
             return True
         final = values_of([known for _, known in self.genuine])
@@ -69,12 +95,12 @@ class RitzPairs:
             astray = abs(final[:, None] - values_of(self._counted)) > reach
             if not astray[linear_sum_assignment(astray)].any():
                 return True
-        with self._task.work.timing("projected problem"):
-            return on_root(self._space.system.comm, lambda: uncounted(small, contour, values)) == 0
+        with self._space.work.timing("projected problem"):
+            return on_root(self._system.comm, lambda: uncounted(small, contour, values)) == 0
 
     def follow(self) -> None:
         """Move the pairs into a subspace that has grown, by Newton's method."""
-        small, size, values = self._space.small(), self._cell.contour.size, self.values
+        small, size, values = self._space.small(self._system), self._cell.contour.size, self.values
         if not self._pairs:
             return
         pairs = [_padded(pair, small.size) for pair in self._pairs]
@@ -87,8 +113,8 @@ class RitzPairs:
         moving = (abs(values[:, None] - values[moving]) < 1e-3 * size).any(axis=1)
         still = [pair for pair, moves in zip(pairs, moving, strict=True) if not moves]
         guesses = values[moving], field(pairs, "right")[:, moving]
-        with self._task.work.timing("projected problem"):
-            moved = on_root(self._space.system.comm, lambda: refine(small, *guesses, size))
+        with self._space.work.timing("projected problem"):
+            moved = on_root(self._system.comm, lambda: refine(small, *guesses, size))
         # A spurious guess may run into a pair that stands still.
         self.replace(
             still
@@ -114,19 +140,13 @@ class RitzPairs:
         Returns:
             For each pair that lags: its error over its goal, and its estimate.
         """
-        space, cell = self._space, self._cell
-        reach = 1e-6 * cell.size + 10 * field(self._pairs, "error")
-        inside = cell.contour.depth(self.values) > -reach
-        waiting = [index for index, known in enumerate(self._estimates) if known is None and inside[index]]
+        space, waiting = self._space, [index for index in self.inside if self._estimates[index] is None]
         lagging: list[tuple[float, Estimate]] = []
         wanted: list[Array] = []
         for span in batches(len(waiting), _widest(space)):
-            with self._task.work.timing("estimating"):
+            with self._space.work.timing("estimating"):
                 estimates, corrections = estimate(
-                    space,
-                    resolvent,
-                    cell.contour,
-                    [_padded(self._pairs[i], space.size) for i in waiting[span]],
+                    self.goal, space, resolvent, [self._pair(index) for index in waiting[span]]
                 )
             for index, known in zip(waiting[span], estimates, strict=True):
                 self._estimates[index] = known
@@ -138,11 +158,24 @@ class RitzPairs:
         if space.size == self._counted_at:
             self._counted = [known for _, known in self.genuine if self._matters(known)]
         self._chases += any(known.vector >= _SPURIOUS for _, known in lagging)
+        if lagging:
+            worst = max(lagging, key=lambda entry: entry[0])[1]
+            scale = float(self._task.region.scale(np.array(worst.value)))
+            space.work.history.append(("refining", space.work.solves, worst.truncation / scale))
         size = space.size
         while wanted:
             block = wanted.pop()
             space.extend(space.remainder(block, first=size), 1.0)
         return lagging
+
+    def _pair(self, index: int) -> Pair:
+        return _padded(self._pairs[index], self._space.size)
+
+    def outnumbered_by(self, probes: int) -> bool:
+        """Whether there are three more probes than the largest cluster has members."""
+        values = values_of([pair for pair, _ in self.genuine])
+        crowds = (abs(values[:, None] - values) < 1e-3 * self._cell.size).sum(axis=1)
+        return bool(crowds.max(initial=0) + 3 <= probes)
 
     def _matters(self, known: Estimate) -> bool:
         """Whether an eigenvalue may lie in this cell of the region."""
@@ -158,7 +191,11 @@ class RitzPairs:
         return bool(known.vector < _SPURIOUS or (inside and self._chases < 2))
 
     def _lag(self, known: Estimate) -> float:
-        """Return the truncation error over its goal: ``tol``, and a clear side of the edge."""
+        """Return the truncation error over its goal."""
+        return known.truncation / self._goal_of(known)
+
+    def _goal_of(self, known: Estimate) -> float:
+        """Return the truncation error that meets ``tol``, and gives a clear side of the edge."""
         point, region = np.array([known.value]), self._task.region
         depth = float(region.depth(point)[0])
         goal = abs(depth) / 2
@@ -167,7 +204,25 @@ class RitzPairs:
         elif depth > -known.rounding:
             wanted = self._task.tol * float(region.scale(point)[0])
             goal = min(goal, max((wanted - known.rounding) / 2, wanted / 10), 1e-5 * self._cell.size)
-        return known.truncation / max(goal, known.rounding / 2)
+        return max(goal, known.rounding / 2)
+
+    def confirmed(self, resolvent: Resolvent) -> Found | None:
+        """Return the pairs of a real symmetric T if a few solves show that all meet their goals."""
+        system, pairs = self._system, [self._pair(index) for index in self.inside]
+        if not pairs or (field(pairs, "order") != 1).any():
+            return None
+        with self._space.work.timing("estimating"):
+            values, right = values_of(pairs), self._space.basis.expand(field(pairs, "right"))
+            residual = system.terms.combine(system.at(values), right)
+            rounding = rounding_errors(system, self._space, pairs, right, right, residual)
+            estimates = list(map(Estimate, values, 0 * rounding, rounding, 0 * rounding))
+            goals = np.array([self._goal_of(known) for known in estimates])
+            truncation = mixed_truncations(self.goal, resolvent, pairs, residual, goals)
+        if not (truncation <= goals).all():
+            return None
+        for index, known, error in zip(self.inside, estimates, truncation, strict=True):
+            self._estimates[index] = known._replace(truncation=error)
+        return Found.measured(system, values, truncation + rounding, right, images=residual)
 
     def found(self) -> Found:
         """Return the genuine pairs, with their vectors in the whole space."""
@@ -178,11 +233,11 @@ class RitzPairs:
         errors = np.array([known.truncation + known.rounding for _, known in self.genuine])
         left = (
             space.basis.expand((field(pairs, "left") * field(pairs, "gain")).conj()).conj()
-            if space.system.noise
+            if self._system.noise
             else None
         )
         right = space.basis.expand(field(pairs, "right"))
-        return Found.measured(space.system, values_of(pairs), errors, right, left, field(pairs, "order"))
+        return Found.measured(self._system, values_of(pairs), errors, right, left, field(pairs, "order"))
 
 
 def _widest(space: Subspace) -> int:

@@ -11,12 +11,13 @@ from ..linalg.groups import Groups, choose_groups
 from ..linalg.memory import available_to
 from ..nep.cells import Cell
 from ..nep.spectrum import Work
-from .adaptive import CellSearch, CrowdedError, Outcome
+from .adaptive import CellSearch, Outcome
 from .checkpoint import Checkpoint
 from .found import Found
 from .resolvent import Resolvent
+from .sampling import CrowdedError
 from .subspace import Subspace
-from .task import System, Task
+from .task import Goal, System, Task
 
 _MOST_CUTS = 32
 
@@ -106,7 +107,7 @@ def _search_cell(cell: Cell, resolvent: Resolvent, task: Task) -> Outcome | None
         return None
     resolvent.move_near(task.region.focus(cell.core), cell)
     try:
-        return CellSearch(cell, _resumed(cell, system, task, checkpoint), resolvent, task).run()
+        return CellSearch(Goal(cell, system, task), _resumed(cell, system, task, checkpoint), resolvent).run()
     except CrowdedError:
         checkpoint.save(f"{cell.name}-cut")
         return None

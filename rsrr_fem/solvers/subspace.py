@@ -1,5 +1,7 @@
 """A growing subspace, and the problem projected on it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np
@@ -28,7 +30,7 @@ class Subspace:
 
     def __init__(self, system: System, work: Work, real: bool | None = None) -> None:
         terms = system.terms
-        self.system, self._work = system, work
+        self.system, self.work = system, work
         self.basis = Basis(terms.layout, terms.real or terms.symmetric if real is None else real)
         self._symmetric = terms.symmetric and self.basis.real
         self.matrices = np.empty((len(terms), 0, 0), float if terms.real and self.basis.real else complex)
@@ -43,7 +45,7 @@ class Subspace:
 
     def adopt(self, system: System, work: Work) -> None:
         """Go on with a system that has the same terms."""
-        self.system, self._work = system, work
+        self.system, self.work = system, work
         work.basis_size = self.size
 
     @property
@@ -56,16 +58,27 @@ class Subspace:
         """Whether the subspace is the whole space."""
         return self.size == self.basis.layout.size
 
-    def small(self) -> SmallProblem:
-        """Return T_Q(z) = Qᴴ T(z) Q."""
-        system = self.system
+    def small(self, system: System | None = None) -> SmallProblem:
+        """Return T_Q(z) = Qᴴ T(z) Q, for this system or another that has the same terms."""
+        system = system or self.system
         return SmallProblem(
             self.matrices, system.functions, self._symmetric, system.cell.size, system.cell.margin
         )
 
+    def part(self, span: Array) -> Subspace:
+        """Return a subspace of its own, with the basis Q S for real orthonormal columns S."""
+        part = Subspace(self.system, self.work, self.basis.real)
+        with self.work.timing("basis"):
+            part.basis = self.basis.combined(span)
+        part.weights = self.weights
+        part.matrices = span.T @ self.matrices @ span
+        if self._symmetric:
+            part.matrices = (part.matrices + part.matrices.mT) / 2
+        return part
+
     def remainder(self, block: Array, first: int = 0) -> Array:
         """Return the part of a block outside the span of the basis vectors from ``first`` on."""
-        with self._work.timing("basis"):
+        with self.work.timing("basis"):
             return self.basis.remainder(block, first)
 
     def add(self, block: Array, least: float = 1e-9) -> None:
@@ -82,7 +95,7 @@ class Subspace:
 
     def extend(self, remainder: Array, least: float) -> None:
         """Add the directions of a `remainder` whose singular values are above ``least``."""
-        with self._work.timing("basis"):
+        with self.work.timing("basis"):
             columns = self.basis.extend(remainder, least)
         if columns.shape[1]:
             self._project(columns)
@@ -91,7 +104,7 @@ class Subspace:
         old = self.size - columns.shape[1]
         grown = np.empty((len(self.matrices), self.size, self.size), self.matrices.dtype)
         grown[:, :old, :old] = self.matrices
-        with self._work.timing("projecting"):
+        with self.work.timing("projecting"):
             for span in batches(len(grown), max(1, 8 * BLOCK // columns.shape[1])):
                 indices = range(span.start, span.stop)
                 images = self.system.terms.apply_each(columns, span)
@@ -100,7 +113,7 @@ class Subspace:
                     grown[index, :, old:] = part
                     grown[index, old:] = self._rows(index, columns, image, part)
         self.matrices = grown
-        self._work.basis_size = max(self._work.basis_size, self.size)
+        self.work.basis_size = max(self.work.basis_size, self.size)
         if self.on_growth is not None:
             self.on_growth(columns)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -81,6 +82,14 @@ class System:
     def at(self, points: Array | list[complex]) -> Array:
         """Return f_i(z_j), with a row for each function. Collective."""
         return on_root(self.comm, lambda: table(self.functions, np.asarray(points)))
+
+
+class Goal(NamedTuple):
+    """A cell to be searched, with the system and the task that it belongs to."""
+
+    cell: Cell
+    system: System
+    task: Task
 
 
 def balance(matrices: tuple[Matrix, ...], functions: Functions, cell: Cell) -> Terms:
