@@ -11,7 +11,7 @@ from .found import Found
 from .probes import PROBES, Probes
 from .resolvent import Resolvent
 from .ritz import RitzPairs
-from .sampling import sample_until
+from .sampling import sample_enough
 from .subspace import Subspace
 from .task import Goal
 
@@ -75,11 +75,10 @@ class CellSearch:
             return
         self._probe_count += count
         probes = Probes(space, self._resolvent, [goal], count, goal.task.seed, 3, self._probe_count)
-        # The thorough test needs the Ritz values. A stricter quick one first mostly spares a second solve.
-        sample_until(probes.allowed / 2, probes, space, goal)
+        sample_enough(probes, space, goal)
         ritz.solve()
         size = space.size
-        sample_until(probes.allowed, probes, space, goal, [ritz.values])
+        sample_enough(probes, space, goal, [ritz.values])
         if space.size > size:
             ritz.follow()
 

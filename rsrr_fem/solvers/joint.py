@@ -13,7 +13,7 @@ from .found import Found
 from .probes import PROBES, Probes
 from .resolvent import Resolvent, apart
 from .ritz import RitzPairs
-from .sampling import sample_until
+from .sampling import sample_enough
 from .subspace import Subspace
 from .task import Goal
 
@@ -56,8 +56,7 @@ class JointSearch:
             steps, found = self._between(goals, middle, {0: first, len(goals) - 1: self._last[1]})
         except UnresolvedError:
             return [None] * len(goals)
-        probes = self._probes(goals)
-        sample_until(probes.allowed, probes, self.sampled, goals[0], [step.values for step in steps])
+        sample_enough(self._probes(goals), self.sampled, goals[0], [step.values for step in steps])
         return [
             own if own and self._all_there(step) else None for step, own in zip(steps, found, strict=True)
         ]
@@ -86,8 +85,7 @@ class JointSearch:
     def _end(self, goal: Goal) -> Array:
         """Sample for a goal, and return its eigenvectors."""
         self._resolvent.serve(goal)
-        probes = self._probes([goal])
-        sample_until(probes.allowed / 2, probes, self.sampled, goal)
+        sample_enough(self._probes([goal]), self.sampled, goal)
         pilot, space = self._pilot(goal)
         self._refine(pilot, _MATCHED_GAIN)
         return space.basis.expand(pilot.coordinates)

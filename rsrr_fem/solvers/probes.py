@@ -88,12 +88,11 @@ class Probes:
         self._worst: list[tuple[int, float]] = []
         self._rounds = 0
 
-    def sample(self, allowed: float, near: Sequence[Array] | None = None) -> float:
-        """Return the size of the leftovers, and add them to the subspace if it is above ``allowed``.
+    def sample(self, near: Sequence[Array] | None = None) -> float:
+        """Return the size of the leftovers, and add them to the subspace unless it passes.
 
-        Args:
-            allowed: The size that passes.
-            near: Each goal's Ritz values so far. Giving them asks for a thorough test.
+        Giving each goal's Ritz values so far asks for the thorough test. After a quick one that
+        only just passes, the leftovers are added too, so that the thorough one mostly will.
         """
         space, terms = self._space, self._space.system.terms
         self._catch_up()
@@ -102,7 +101,7 @@ class Probes:
         residual = terms.residual(self._loads * shares, space.basis.expand_each(coordinates))
         leftovers = space.remainder(self._resolvent.solve(residual))
         size = float(np.sqrt(np.mean(terms.layout.norms(self._norm * leftovers) ** 2)))
-        if size > allowed:
+        if size > (self.allowed / 2 if near is None else self.allowed):
             leftovers /= np.maximum(terms.layout.norms(leftovers), np.finfo(float).tiny)
             space.extend(leftovers, 0.03)
         return size

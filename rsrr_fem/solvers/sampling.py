@@ -15,15 +15,13 @@ class CrowdedError(Exception):
     """A cell holds, or is near, too many eigenvalues for one subspace."""
 
 
-def sample_until(
-    allowed: float, probes: Probes, space: Subspace, goal: Goal, near: Sequence[Array] | None = None
-) -> None:
-    """Grow the subspace until the probes leave less than ``allowed`` over. Collective."""
-    start, largest, task = space.size, 1.0, goal.task
+def sample_enough(probes: Probes, space: Subspace, goal: Goal, near: Sequence[Array] | None = None) -> None:
+    """Grow the subspace until the probes pass. ``near`` is as for `Probes.sample`. Collective."""
+    start, largest, task, allowed = space.size, 1.0, goal.task, probes.allowed
     room = _room(space.basis.layout.size, goal) * probes.count / PROBES
     while not space.complete:
         size = space.size
-        leftover = probes.sample(allowed, near)
+        leftover = probes.sample(near)
         largest = max(largest, leftover)
         task.work.history.append(("sampling", task.work.solves, leftover))
         ahead = math.log(max(leftover / allowed, 1)) / math.log(2 * largest / allowed)

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from ..errors import AccuracyWarning, Error, IncompleteError, choice, integer, number
 from ..files import PathLike, as_path
 from ..linalg.agreement import on_root
+from ..linalg.memory import reusing_pages
 from ..linalg.petsc import user_options
 from ..nep.assembler import Assembler
 from ..nep.functions import table
@@ -147,11 +148,13 @@ def run(problem: Problem, task: Task, method: str | Method = "adaptive", verify:
     settings = f"seed={task.seed}, {method!r}"
     given, problem = problem, problem.algebraic()
     if isinstance(problem, SplitProblem):
-        system, layout = System.of(problem, task.region), problem.matrices[0].layout
-        if task.checkpoint:
-            values = on_root(problem.comm, lambda: table(problem.functions, points))
-            claim(task.checkpoint, layout, task.region, settings, fingerprint(problem.matrices, values))
-        found, trouble = method.find(system, task)
+        layout = problem.matrices[0].layout
+        with reusing_pages(layout.count):
+            system = System.of(problem, task.region)
+            if task.checkpoint:
+                values = on_root(problem.comm, lambda: table(problem.functions, points))
+                claim(task.checkpoint, layout, task.region, settings, fingerprint(problem.matrices, values))
+            found, trouble = method.find(system, task)
     else:
         assembler = Assembler(problem, task.work)
         if task.checkpoint:
