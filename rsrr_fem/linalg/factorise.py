@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from .agreement import everywhere
+from .cmumps import SingleMumps, is_known
 from .direct import DenseLU, Factorisation
 from .matrices import Dense, Sparse
 from .mumps import Mumps
@@ -34,7 +36,11 @@ def factorisation(
         return MatrixFree(terms, options, approximation)
     if kind is Configured:
         return Configured(terms, options)
-    return DenseLU(terms) if kind is DenseLU else Mumps(terms, options, rough, determinant)
+    if kind is DenseLU:
+        return DenseLU(terms)
+    if rough and not options and everywhere(terms.layout.comm, is_known()):
+        return SingleMumps(terms)
+    return Mumps(terms, options, rough, determinant)
 
 
 def _kind(terms: Terms, options: Options) -> type[Factorisation]:

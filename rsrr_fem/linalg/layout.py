@@ -87,3 +87,28 @@ class Layout:
     def gather_by_label(self, block: Array) -> Array:
         """Return all rows on rank 0, in the order of their labels."""
         return self.gather(block)[np.argsort(self.gather(self.labels))]
+
+
+class Exchange:
+    """Sends rows to the ranks that own them. Creating one and using it are collective.
+
+    Args:
+        layout: Who owns which rows.
+        held: The global numbers of the rows that this rank holds. All ranks together hold each once.
+    """
+
+    def __init__(self, layout: Layout, held: Array) -> None:
+        self._layout, self._order = layout, np.argsort(held)
+        self._sent = np.diff(np.searchsorted(held[self._order], layout.starts))
+        arrivals = layout.comm.alltoall(np.split(held[self._order], np.cumsum(self._sent)[:-1]))
+        self._received = np.array([len(rows) for rows in arrivals])
+        self._places = np.argsort(np.concatenate(arrivals))
+
+    def to_owners(self, block: Array) -> Array:
+        """Return this rank's own rows, given those that it holds."""
+        ordered, width = block.take(self._order, axis=0), block.shape[1]
+        if self._layout.comm.size == 1:
+            return ordered
+        arrived = np.empty((self._layout.count, width), block.dtype)
+        self._layout.comm.Alltoallv([ordered, self._sent * width], [arrived, self._received * width])
+        return arrived.take(self._places, axis=0)

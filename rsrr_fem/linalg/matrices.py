@@ -138,11 +138,25 @@ class Sparse(Matrix):
         """Return the owned rows' diagonal entries."""
         return self.local.diagonal(self._own.start)
 
-    def rows(self, span: slice = slice(None)) -> Any:
-        """Return a copy of some owned rows, with global column numbers."""
-        part = self.local[span]
-        shape = (part.shape[0], self.layout.size)
-        return sp.csr_array((part.data.copy(), self._columns[part.indices], part.indptr), shape=shape)
+    def rows(self, span: slice = slice(None), upper: bool = False) -> Any:
+        """Return a copy of some owned rows, or of their upper triangle, with global column numbers."""
+        start, stop, _ = span.indices(self.layout.count)
+        pointers = self.local.indptr[start : stop + 1]
+        entries = slice(pointers[0], pointers[-1])
+        values, columns, pointers = (
+            self.local.data[entries],
+            self._columns[self.local.indices[entries]],
+            pointers - pointers[0],
+        )
+        if upper:
+            own = np.arange(start, stop, dtype=np.int32) + self.layout.owned.start
+            kept = np.flatnonzero(columns >= np.repeat(own, np.diff(pointers)))
+            values, columns, pointers = (
+                values[kept],
+                columns[kept],
+                np.searchsorted(kept, pointers).astype(np.int32),
+            )
+        return sp.csr_array((values.copy(), columns, pointers), shape=(stop - start, self.layout.size))
 
 
 def _counts_and_offsets(parts: list[Array], offsets: Array) -> Array:

@@ -6,18 +6,19 @@ from typing import Any
 
 from petsc4py import PETSc
 
-from ..arrays import Array
+from ..arrays import Array, batches
 from ..errors import Error
+from .agreement import everywhere
 from .direct import SingularError
 from .petsc import Assembled, Options, PetscSolver, explained
 from .terms import Terms
 
 # Entries of MUMPS's arrays ICNTL and INFOG, and values of INFOG(1), from its users' guide.
 _EXTRA_WORKSPACE, _OUT_OF_CORE = 14, 22
-_STATUS, _MEGABYTES, _MEGABYTES_OUT_OF_CORE, _DETERMINANT_EXPONENT = 1, 17, 27, 34
+_STATUS, MEGABYTES, _MEGABYTES_OUT_OF_CORE, _DETERMINANT_EXPONENT = 1, 17, 27, 34
 _SINGULAR = (-6, -10)
-_WORKSPACE_TOO_SMALL = (-8, -9, -11, -12, -14, -15, -17, -20)
-_RETRIES = 8
+WORKSPACE_TOO_SMALL = (-8, -9, -11, -12, -14, -15, -17, -20)
+RETRIES = 8
 
 # Without pivot search and scaling the factorisation takes half the time. The terms are balanced
 # already, and whoever asks for a rough factorisation measures it before trusting it.
@@ -52,8 +53,8 @@ class Mumps(PetscSolver):
             raise Error("The PETSc option pc_type=cholesky needs a symmetric T, but this one is not.")
         self._sum = Assembled(terms, upper=self._symmetric)
         self._own(self._sum.matrix)
-        if self._sum.in_triples and terms.layout.size > 3000 and "mat_mumps_icntl_15" not in options:
-            self.set_option("mat_mumps_icntl_15", -3)  # Order the graph of the nodes, a ninth of the size.
+        if "mat_mumps_icntl_15" not in options and in_triples(terms):
+            self.set_option("mat_mumps_icntl_15", -3)
         self._filled: Array | None = None
         self._factors: Any = None
         self._extra_workspace = 0
@@ -62,7 +63,7 @@ class Mumps(PetscSolver):
     def memory(self, coefficients: Array) -> float:
         self._analyse(coefficients)
         on_disk = self._factors.getMumpsIcntl(_OUT_OF_CORE)
-        return 1e6 * float(self._factors.getMumpsInfog(_MEGABYTES_OUT_OF_CORE if on_disk else _MEGABYTES))
+        return 1e6 * float(self._factors.getMumpsInfog(_MEGABYTES_OUT_OF_CORE if on_disk else MEGABYTES))
 
     def _analyse(self, coefficients: Array) -> None:
         """Fill the matrix, and run the symbolic analysis unless a sound one is at hand."""
@@ -87,21 +88,15 @@ class Mumps(PetscSolver):
         self.analyses += 1
 
     def factorise(self, coefficients: Array) -> None:
-        for _ in range(_RETRIES):
+        for _ in range(RETRIES):
             self._analyse(coefficients)
             with explained():
                 self.ksp.setOperators(self._sum.matrix)
                 self.ksp.setUp()
-            if (status := self._factors.getMumpsInfog(_STATUS)) not in _WORKSPACE_TOO_SMALL:
+            if (status := self._factors.getMumpsInfog(_STATUS)) not in WORKSPACE_TOO_SMALL:
                 break
             self._extra_workspace = 3 * max(self._factors.getMumpsIcntl(_EXTRA_WORKSPACE), 20)
-        if status in _SINGULAR:
-            raise SingularError("The matrix has a zero pivot.")
-        if status < 0:
-            raise Error(
-                f"MUMPS failed with INFOG(1) = {status} and INFOG(2) = {self._factors.getMumpsInfog(2)}. "
-                "If memory ran out (-13, -19), use more machines or a coarser mesh."
-            )
+        check_status(status, self._factors.getMumpsInfog(2))
 
     def log_determinant(self) -> complex:
         mantissa = complex(self._factors.getMumpsRinfog(12), self._factors.getMumpsRinfog(13))
@@ -111,6 +106,33 @@ class Mumps(PetscSolver):
         return complex(
             math.log(abs(mantissa)) + exponent * math.log(2), math.atan2(mantissa.imag, mantissa.real)
         )
+
+
+def check_status(status: int, detail: int) -> None:
+    """Raise what MUMPS reports in INFOG(1) and INFOG(2)."""
+    if status in _SINGULAR:
+        raise SingularError("The matrix has a zero pivot.")
+    if status < 0:
+        raise Error(
+            f"MUMPS failed with INFOG(1) = {status} and INFOG(2) = {detail}. "
+            "If memory ran out (-13, -19), use more machines or a coarser mesh."
+        )
+
+
+def in_triples(terms: Terms) -> bool:
+    """Whether the unknowns come in threes with one pattern, as in 3D elasticity. Collective.
+
+    MUMPS can then order the graph of the nodes, which is a ninth of the size.
+    """
+    layout = terms.layout
+    if layout.size <= 3000 or not everywhere(layout.comm, layout.count % 3 == 0):
+        return False
+    matrices = [matrix.sparse() for matrix in terms.matrices]
+    entries = layout.sum([matrix.local.nnz for matrix in matrices])
+    largest = matrices[entries.argmax()]
+    nodes = [slice(3 * span.start, 3 * span.stop) for span in batches(layout.count // 3, 2000)]
+    blocks = sum(len(largest.rows(span).tobsr((3, 3)).indices) for span in nodes)
+    return bool(9 * layout.comm.allreduce(blocks) < 1.3 * entries.max())
 
 
 def _symbolic(factors: Any, matrix: Any, symmetric: bool) -> None:

@@ -11,9 +11,7 @@ from petsc4py import PETSc
 
 from ..arrays import Array, batches
 from ..errors import Error
-from .agreement import everywhere
 from .direct import Factorisation
-from .layout import Layout
 from .matrices import Sparse
 from .terms import Terms
 
@@ -51,9 +49,6 @@ class Assembled:
     Args:
         terms: Sparse matrices.
         upper: Store only the upper triangle of a symmetric sum.
-
-    Attributes:
-        in_triples: Whether the unknowns come in threes with one pattern, as in 3D elasticity.
     """
 
     def __init__(self, terms: Terms, upper: bool = False) -> None:
@@ -61,8 +56,7 @@ class Assembled:
         self._terms, self._upper = terms, upper
         self._sparse = [matrix.sparse() for matrix in terms.matrices]
         self._right = layout.gather(terms.right, to_all=True)[:, 0]
-        pieces = [self._pattern(span) for span in _spans(layout.count)]
-        self.in_triples = _in_triples(layout, pieces)
+        pieces = [self._pattern(span) for span in batches(layout.count, 15_000)]
         pattern = sp.vstack(pieces, "csr") if pieces else sp.csr_array((0, layout.size))
         csr = pattern.indptr.astype(PETSc.IntType), pattern.indices.astype(PETSc.IntType)
         sizes = ((layout.count, layout.size),) * 2
@@ -74,47 +68,26 @@ class Assembled:
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRIC, terms.symmetric)
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
 
-    def _rows(self, matrix: Sparse, span: slice) -> Any:
-        rows = matrix.rows(span)
-        if self._upper:
-            own = np.arange(span.start, span.stop, dtype=np.int32) + matrix.layout.owned.start
-            rows.data[rows.indices < np.repeat(own, np.diff(rows.indptr))] = 0
-            rows.eliminate_zeros()
-        return rows
-
     def _pattern(self, span: slice) -> Any:
         layout = self._terms.layout
         first = layout.owned.start + span.start
         diagonal = sp.eye_array(span.stop - span.start, layout.size, k=first, dtype=bool, format="csr")
-        return sum((self._rows(matrix, span).astype(bool) for matrix in self._sparse), diagonal)
+        return sum((matrix.rows(span, self._upper).astype(bool) for matrix in self._sparse), diagonal)
 
     def fill(self, coefficients: Array) -> None:
         """Set the entries to those of the sum."""
         layout = self._terms.layout
         self.matrix.zeroEntries()
-        for span in _spans(layout.count):
+        for span in batches(layout.count, 15_000):
             own = np.arange(span.start, span.stop, dtype=PETSc.IntType) + layout.owned.start
             for value, matrix in zip(coefficients, self._sparse, strict=True):
-                rows = self._rows(matrix, span)
+                rows = matrix.rows(span, self._upper)
                 scales = (
                     np.repeat(self._terms.left[span, 0], np.diff(rows.indptr)) * self._right[rows.indices]
                 )
                 entries = rows.data * scales * complex(value)
                 self.matrix.setValuesIJV(rows.indptr, rows.indices, entries, PETSc.InsertMode.ADD, own)
         self.matrix.assemble()
-
-
-def _in_triples(layout: Layout, pieces: list[Any]) -> bool:
-    if not everywhere(layout.comm, layout.count % 3 == 0):
-        return False
-    blocks = sum(len(piece.tobsr((3, 3)).indices) for piece in pieces)
-    entries = sum(piece.nnz for piece in pieces)
-    return bool(9 * layout.comm.allreduce(blocks) < 1.3 * layout.comm.allreduce(entries))
-
-
-def _spans(rows: int) -> list[slice]:
-    """Cut the rows into pieces that are small enough to copy, without parting a triple."""
-    return [slice(start, min(start + 15_000, rows)) for start in range(0, rows, 15_000)]
 
 
 class PetscSolver(Factorisation):

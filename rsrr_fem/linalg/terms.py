@@ -126,7 +126,8 @@ class Terms:
 
         The products' errors add as random numbers in the first, and with one sign in the second.
         """
-        sizes, shares = abs(coefficients), [1 / np.sqrt(matrix.row_lengths()) for matrix in self.matrices]
+        sizes = np.broadcast_to(abs(coefficients), (len(self), right.shape[1]))
+        shares = [1 / np.sqrt(matrix.row_lengths()) for matrix in self.matrices]
         if self.symmetric:  # Then w = v, and the row sums give a bound without any product.
             weights = right.real**2 + right.imag**2
             worst = np.hstack(self.row_sums)

@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 
 from models.common import COMM
 from rsrr_fem.linalg.basis import Basis, tall_svd
+from rsrr_fem.linalg.cmumps import SingleMumps, is_known
 from rsrr_fem.linalg.convert import distribute
+from rsrr_fem.linalg.direct import SingularError
 from rsrr_fem.linalg.groups import choose_groups
 from rsrr_fem.linalg.layout import Layout
 from rsrr_fem.linalg.mumps import Mumps
@@ -35,10 +37,13 @@ def test_products(seed, n, density, dtype):
     assert distribute(whole + whole.T, layout, "A").parity == 1
 
 
-@pytest.mark.parametrize("width", [1, 7, 16, 63])
+@pytest.mark.parametrize("width", [1, 2, 3, 7, 16, 21, 63])
 def test_the_compiled_product_agrees_with_scipy(width):
     rng = np.random.default_rng(width)
-    rows = sp.vstack([sp.csr_array((3, 3000)), sp.random_array((2000, 3000), density=0.2, rng=rng)], "csr")
+    triples = sp.kron(sp.random_array((333, 1000), density=0.2, rng=rng), rng.normal(size=(3, 3)))
+    rows = sp.vstack(
+        [sp.csr_array((4, 3000)), triples, sp.random_array((1000, 3000), density=0.2, rng=rng)], "csr"
+    )
     block, factors = (
         rng.normal(size=(3000, 2 * width)).view(complex),
         rng.normal(size=2 * width).view(complex),
@@ -91,6 +96,31 @@ def test_one_analysis_serves_all_points():
             assert np.exp(solver.log_determinant()) == pytest.approx(np.linalg.det(whole), rel=1e-9, abs=0)
         assert solver.analyses == 1
         assert solver.ksp.getPC().getType() == "cholesky"
+
+
+@pytest.mark.skipif(not is_known(), reason="this MUMPS is reached through PETSc only")
+@pytest.mark.parametrize(("size", "symmetric"), [(2, True), (150, True), (150, False)])
+def test_rough_solves_are_good_to_single_precision(size, symmetric):
+    rng, layout = np.random.default_rng(size), Layout.even(COMM, size)
+    random = sp.random_array((size, size), density=0.05, rng=rng)
+    scales = sp.diags_array(10.0 ** rng.uniform(24, 26, size))
+    wholes = [scales @ whole @ scales for whole in (random + symmetric * random.T, sp.eye_array(size))]
+    terms = Terms.balanced([distribute(whole, layout, "A") for whole in wholes], np.array([1, 20]))
+    block = rng.normal(size=(size, 6)).view(complex)[layout.owned] * [1e-60, 0, 1e60]
+    assert terms.symmetric == symmetric
+    with closing(SingleMumps(terms)) as solver:
+        solver.memory(np.array([0, 1]))  # A coefficient of zero must not thin the pattern.
+        for coefficients in np.array([[1, 20j], [2 - 1j, 30]]):
+            solver.factorise(coefficients)
+            for transpose in False, True:
+                misfit = terms.combine(coefficients, solver.solve(block, transpose), transpose) - block
+                assert (layout.norms(misfit) <= 1e-5 * layout.norms(block)).all()
+        with pytest.raises(SingularError):
+            solver.factorise(np.zeros(2))
+        solver.factorise(coefficients)
+        assert np.allclose(
+            terms.combine(coefficients, solver.solve(block))[:, 2] / 1e60, block[:, 2] / 1e60, atol=1e-4
+        )
 
 
 def test_workspace_errors_are_retried():
