@@ -32,13 +32,10 @@ class JointSearch:
 
     Both ends of a row are pilots with factors of their own. Their samples and eigenvectors nearly
     span those of the goals between, for which the factors of the middle will do.
-
-    Attributes:
-        sampled: The subspace of the probes.
     """
 
-    def __init__(self, sampled: Subspace, resolvent: Resolvent) -> None:
-        self.sampled, self._resolvent = sampled, resolvent
+    def __init__(self, first: Goal, resolvent: Resolvent) -> None:
+        self._sampled, self._resolvent = Subspace.started(first.system, first.task), resolvent
         self._last: tuple[Goal, Array] | None = None
 
     def search(self, goals: Sequence[Goal], middle: int) -> list[Found | None]:
@@ -48,7 +45,7 @@ class JointSearch:
         """
         work = goals[0].task.work
         goals = [goal._replace(task=replace(goal.task, work=work)) for goal in goals]
-        self.sampled.adopt(goals[middle].system, work)
+        self._sampled.adopt(goals[middle].system, work)
         try:
             first = self._carried_over(goals[0])
             first = self._end(goals[0]) if first is None else first
@@ -56,13 +53,13 @@ class JointSearch:
             steps, found = self._between(goals, middle, {0: first, len(goals) - 1: self._last[1]})
         except UnresolvedError:
             return [None] * len(goals)
-        sample_enough(self._probes(goals), self.sampled, goals[0], [step.values for step in steps])
+        sample_enough(self._probes(goals), self._sampled, goals[0], [step.values for step in steps])
         return [
             own if own and self._all_there(step) else None for step, own in zip(steps, found, strict=True)
         ]
 
     def _probes(self, goals: Sequence[Goal]) -> Probes:
-        return Probes(self.sampled, self._resolvent, goals, PROBES, goals[0].task.seed, 3, PROBES)
+        return Probes(self._sampled, self._resolvent, goals, PROBES, goals[0].task.seed, 3, PROBES)
 
     def _carried_over(self, goal: Goal) -> Array | None:
         """Let the last row's end stand in for a goal near it, and keep only the samples that it needs."""
@@ -71,33 +68,33 @@ class JointSearch:
         (end, vectors), self._last, point = self._last, None, [self._resolvent.point]
         self._resolvent.adopt(goal.system, goal.task)
         solutions = unit(self._probes([end]).solutions())
-        self.sampled = self.sampled.part(self._span(goal, solutions, 1e-3))
+        self._sampled = self._sampled.part(self._span(goal, solutions, 1e-3))
         return vectors if apart(end.system.at(point), goal.system.at(point)) < 0.5 else None
 
     def _span(self, goal: Goal, coordinates: Array, least: float) -> Array:
-        """Return a real basis of some coordinates in `sampled`, with the task's starting vectors."""
+        """Return a real basis of some coordinates among the samples, and of the starting vectors."""
         if (start := goal.task.start) is not None and start.shape[1]:
             coordinates = np.hstack(
-                [unit(self.sampled.basis.project(start / goal.system.terms.right)), coordinates]
+                [unit(self._sampled.basis.project(start / goal.system.terms.right)), coordinates]
             )
         return on_root(goal.system.comm, lambda: real_span(coordinates, least))
 
     def _end(self, goal: Goal) -> Array:
         """Sample for a goal, and return its eigenvectors."""
         self._resolvent.serve(goal)
-        sample_enough(self._probes([goal]), self.sampled, goal)
+        sample_enough(self._probes([goal]), self._sampled, goal)
         pilot, space = self._pilot(goal)
         self._refine(pilot, _MATCHED_GAIN)
         return space.basis.expand(pilot.coordinates)
 
     def _pilot(self, goal: Goal) -> tuple[RitzPairs, Subspace]:
         """Return a goal's rough pairs, in a subspace of just them and their neighbours."""
-        rough, small = RitzPairs(goal, self.sampled), self.sampled.small(goal.system)
+        rough, small = RitzPairs(goal, self._sampled), self._sampled.small(goal.system)
         rough.solve()
         count = 3 * len(rough.values) + 10
         neighbours = on_root(goal.system.comm, lambda: _nearest(small, self._resolvent.point, count))
         span = self._span(goal, np.hstack([rough.coordinates, neighbours]), 1e-8)
-        space = self.sampled.part(span)
+        space = self._sampled.part(span)
         pilot = RitzPairs(_stricter(goal), space)
         pilot.replace(rough.within(span))
         return pilot, space
@@ -147,7 +144,7 @@ class JointSearch:
     def _all_there(self, step: RitzPairs) -> bool:
         """Whether the subspace that passed the probes shows the eigenvalues found, and no others."""
         goal, values = step.goal, step.values
-        small = self.sampled.small(goal.system)
+        small = self._sampled.small(goal.system)
         with goal.task.work.timing("projected problem"):
             missing = on_root(goal.system.comm, lambda: uncounted(small, goal.cell.contour, values))
         return missing == 0 and step.all_genuine and step.outnumbered_by(PROBES)

@@ -49,6 +49,7 @@ class Resolvent:
         self._solver: Factorisation | None = None
         self._needed: float | None = None
         self._one_off = False
+        self._served = ""
 
     def close(self) -> None:
         """Free the factors."""
@@ -106,12 +107,15 @@ class Resolvent:
     def serve(self, goal: Goal) -> None:
         """Go on with a goal that has the same terms, and factorise unless the factors still serve.
 
-        They do while no coefficient at σ has changed by a third: samples need only a rough inverse.
+        They do in the same cell, while no coefficient at σ has changed by a third: samples need only
+        a rough inverse.
         """
         cell, system, task = goal
         self.adopt(system, task)
-        if self._solver is None or apart(system.at([self.point])[:, 0], self.coefficients) > 0.3:
+        placed = self._solver is not None and self._served == cell.name
+        if not placed or apart(system.at([self.point])[:, 0], self.coefficients) > 0.3:
             self.move_near(task.region.focus(cell.core), cell)
+            self._served = cell.name
 
     def excess(self, system: System) -> float:
         """Return by which factor, at most, the factorised coefficients exceed a system's. At least one."""

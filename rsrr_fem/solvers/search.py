@@ -115,9 +115,7 @@ def _search_cell(cell: Cell, resolvent: Resolvent, task: Task) -> Outcome | None
 
 def _resumed(cell: Cell, system: System, task: Task, checkpoint: Checkpoint) -> Subspace:
     """Return a subspace that holds what is known already, and saves whatever it gains."""
-    space, scale = Subspace(system, task.work), system.terms.right
-    if task.start is not None:
-        space.add(task.start / scale)
+    space, scale = Subspace.started(system, task), system.terms.right
     names = (f"{cell.name}-{index:04d}" for index in itertools.count())
     while (block := checkpoint.load(name := next(names))) is not None:
         space.add(block / scale)

@@ -11,7 +11,7 @@ from ..linalg.basis import Basis
 from ..linalg.matrices import Operator
 from ..nep.small import SmallProblem
 from ..nep.spectrum import Work
-from .task import System
+from .task import System, Task
 
 BLOCK = 16
 """The most columns that are worked on at once."""
@@ -42,6 +42,14 @@ class Subspace:
             for index, matrix in enumerate(terms.matrices)
             if isinstance(matrix, Operator) and not terms.symmetric
         }
+
+    @classmethod
+    def started(cls, system: System, task: Task) -> Subspace:
+        """Return the subspace of a task's starting vectors."""
+        space = cls(system, task.work)
+        if task.start is not None:
+            space.add(task.start / system.terms.right)
+        return space
 
     def adopt(self, system: System, work: Work) -> None:
         """Go on with a system that has the same terms."""

@@ -131,15 +131,19 @@ def test_base_motion_of_a_rod(box):
         rod.response([10], force=("root", (1, 0, 0)), at="tip")
 
 
-def test_a_temperature_sweep_equals_single_solves_for_less(stub):
-    temperatures = np.linspace(0, 40, 11)
-    sweep = rf.Structure(stub, MATERIALS, ROOT).sweep(100, 3000, temperatures=temperatures)
+@pytest.mark.parametrize(("supports", "lower"), [(ROOT, 100), ([], 0)], ids=["clamped", "free"])
+def test_a_temperature_sweep_equals_single_solves_for_less(stub, supports, lower):
+    temperatures = np.linspace(0, 40, 21)
+    sweep = rf.Structure(stub, MATERIALS, supports).sweep(lower, 3000, temperatures=temperatures)
     singles = [
-        rf.Structure(stub, MATERIALS, ROOT, temperature=value).modes(100, 3000) for value in temperatures[::5]
+        rf.Structure(stub, MATERIALS, supports, temperature=value).modes(lower, 3000)
+        for value in temperatures[2::6]
     ]
-    for swept, single in zip(sweep.modes[::5], singles, strict=True):
+    for swept, single in zip(sweep.modes[2::6], singles, strict=True):
         assert swept.eigenvalues == pytest.approx(single.eigenvalues, rel=2e-8)
-    assert sum(modes.work.solves for modes in sweep.modes) < 0.6 * 11 * singles[1].work.solves
+        assert swept.mac(single).diagonal() == pytest.approx(1, abs=1e-6)
+        assert swept.rigid_count == single.rigid_count
+    assert sum(modes.work.solves for modes in sweep.modes) < 21 * singles[1].work.solves / 2
     assert np.all(np.diff(sweep.frequencies[:, 0]) < 0)
 
 

@@ -1,0 +1,95 @@
+"""Families of problems whose eigenvalues are known in closed form."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import rsrr_fem as rf
+from rsrr_fem.nep.spectrum import Work
+from rsrr_fem.solvers.family import Family
+from rsrr_fem.solvers.solve import new_task
+
+REGION = rf.Rectangle(1 - 0.1j, 2 + 0.4j)
+
+
+def check(steady, varying, moduli, skew=0.0):
+    """Solve K + g V − z² for each g, with the eigenvalues √(steady + g varying). Return the work."""
+    size, rng = len(steady), np.random.default_rng(len(steady))
+    turn = sp.block_diag(
+        list(map(sp.coo_array, np.linalg.qr(rng.normal(size=(size // 10, 10, 10)))[0])), "csr"
+    )
+    left = (sp.eye_array(size) + skew * sp.eye_array(size, k=1)) @ turn
+    wholes = [left @ sp.diags_array(diagonal) @ turn.T for diagonal in (steady, varying, np.ones(size))]
+    matrices = rf.SplitProblem([(whole, abs) for whole in wholes]).matrices
+    problems = [
+        rf.SplitProblem._of(matrices, [lambda z: 1, lambda z, g=g: g, lambda z: -z * z], "KVM")
+        for g in moduli
+    ]
+    total = Work()
+    with new_task(problems[0], REGION, progress=False) as shared, Family() as family:
+        tasks = [replace(shared, work=Work()) for _ in moduli]
+        for g, task, (found, trouble) in zip(moduli, tasks, family.search(problems, tasks), strict=True):
+            exact = np.sqrt(steady + g * varying + 0j)
+            exact = np.sort_complex(exact[REGION.depth(exact) > 0])
+            spectrum = found.spectrum(task, matrices[0].layout)
+            assert not trouble
+            assert spectrum.eigenvalues == pytest.approx(exact, rel=1e-8)
+            assert (abs(spectrum.eigenvalues / exact - 1) <= spectrum.errors + 1e-13).all()
+            assert (spectrum.errors <= 1e-8).all()
+            assert (spectrum.residuals < 1e-2).all()
+            total.add(task.work)
+    return total
+
+
+def spread(size, inside, seed):
+    """Return stiffnesses of which about ``inside`` give eigenvalues in the region."""
+    rng = np.random.default_rng(seed)
+    squares = rng.permutation(1 + np.arange(size) / inside + rng.uniform(0, 1 / inside, size)) ** 2
+    shares = rng.uniform(0, 0.3, size)
+    return squares * (1 - shares), squares * shares
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("size", [10, 600, 6000])
+def test_eigenvalues_that_come_and_go(size):
+    work = check(*spread(size, 8, size), np.geomspace(0.3, 3, 14) * (1 + 0.4j))
+    assert work.factorisations <= 6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_any_order_and_spacing(seed):
+    rng = np.random.default_rng(seed)
+    check(*spread(300, 5, seed), np.exp(rng.normal(0, 0.2 + 0.2 * seed, 9) + 1j * rng.uniform(0, 0.5, 9)))
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("step", [1, 3, 6])
+def test_an_eigenvalue_that_visits_one_step_only(step):
+    steady, varying = spread(600, 6, 0)
+    steady[0], varying[0] = -97, 100  # It lies at 10 and beyond, or at √3 for g = 1.
+    moduli = np.linspace(2, 2.5, 10)
+    moduli[step] = 1
+    check(steady, varying, moduli)
+
+
+def test_a_large_cluster():
+    steady, varying = spread(600, 4, 1)
+    steady[:11], varying[:11] = 1.5, 0.5
+    check(steady, varying, np.linspace(0.8, 1.3, 6))
+
+
+def test_a_crowded_region_is_cut_for_all_steps(monkeypatch):
+    monkeypatch.setattr("rsrr_fem.solvers.sampling._room", lambda *_: 64)
+    work = check(*spread(600, 40, 2), np.linspace(1, 1.1, 10) * (1 + 0.1j))
+    assert 2 <= work.factorisations < 10
+
+
+def test_an_empty_region():
+    steady, varying = spread(300, 5, 3)
+    check(steady + 9, varying, np.linspace(1, 2, 6))
+
+
+def test_unsymmetric_matrices():
+    check(*spread(300, 5, 4), np.linspace(1, 2, 5) * (1 + 0.2j), skew=0.3)
