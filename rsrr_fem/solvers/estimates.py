@@ -54,23 +54,28 @@ def estimate(
     if space.complete:
         return list(map(Estimate, values, 0 * rounding, rounding, 0 * rounding)), []
 
-    corrections = [space.remainder(resolvent.solve(residual))]
+    corrections = [resolvent.solve(residual)]
     if terms.symmetric:
-        second_order = layout.dots(residual, corrections[0])
-    elif terms.matrix_free:
+        left_residual = residual
+    elif not terms.matrix_free:
+        left_residual = terms.combine(coefficients, left, transpose=True)
+        corrections.append(resolvent.solve(left_residual, transpose=True).conj())
+    # The second-order term can cancel by chance. The product of the vectors' errors cannot. Their
+    # parts within the subspace count too: a spurious pair nearby mixes into a vector.
+    wholes = [layout.norms(block) for block in corrections]
+    product = wholes[0] * (1.0 if terms.matrix_free and not terms.symmetric else wholes[-1])
+    for index, block in enumerate(corrections):
+        corrections[index] = space.remainder(block)
+    if terms.matrix_free and not terms.symmetric:
         second_order = layout.dots(left, terms.combine(coefficients, corrections[0]))
     else:
-        left_residual = terms.combine(coefficients, left, transpose=True)
         second_order = layout.dots(left_residual, corrections[0])
-        corrections.append(space.remainder(resolvent.solve(left_residual, transpose=True).conj()))
     lengths = [layout.norms(block) for block in corrections]
     for block, length in zip(corrections, lengths, strict=True):
-        block /= np.where(length > 0, length, 1)
-    # The second-order term can cancel by chance. The product of the vectors' errors cannot.
-    product = lengths[0] * (1.0 if terms.matrix_free and not terms.symmetric else lengths[-1])
+        block *= 1 / np.where(length > 0, length, 1)
     distances, safety = _reach_and_safety(goal, resolvent, values)
     truncation = np.maximum(
-        (safety * gains * abs(second_order)) ** (1 / orders), safety / 4 * product * distances
+        (safety * gains * abs(second_order)) ** (1 / orders), safety / 2 * product * distances
     )
     return list(map(Estimate, values, truncation, rounding, lengths[0])), corrections
 
