@@ -15,6 +15,7 @@ from ..linalg.agreement import on_root
 from ..nep.regions import Region
 from ..nep.spectrum import Work
 from ..output import spreadsheet, universal
+from .damping import Damped
 from .pictured import root_does
 from .shapes import Shapes
 
@@ -26,7 +27,7 @@ class _NoSuchModeError(Error, IndexError):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Modes(Shapes):
+class Modes(Shapes, Damped):
     """Complex modes. Printing them shows a table, and ``modes[[0, 2]]`` picks some.
 
     The motion is Re(shape · exp(st)) with s = 2πi z, so a mode with Im z > 0 decays.
@@ -68,21 +69,6 @@ class Modes(Shapes):
     frozen_at: float | None = None
     work: Work | None = None
     region: Region | None = None
-
-    @property
-    def frequencies(self) -> Array:
-        """Re z, in Hz."""
-        return self.eigenvalues.real
-
-    @property
-    def damping_ratios(self) -> Array:
-        """Im z / |z|."""
-        return damping_ratios(self.eigenvalues)
-
-    @property
-    def loss_factors(self) -> Array:
-        """Im z² / Re z²."""
-        return loss_factors(self.eigenvalues)
 
     @property
     def shapes(self) -> Array:
@@ -198,13 +184,3 @@ class Modes(Shapes):
             yield f"Too close to the edge to call: {', '.join(map(str, np.flatnonzero(self.on_edge)))}."
         if (self._shown(self.damping_ratios) < 0).any():
             yield "A negative damping ratio means that the mode is unstable."
-
-
-def damping_ratios(eigenvalues: Array) -> Array:
-    """Return Im z / |z|."""
-    return eigenvalues.imag / abs(eigenvalues)
-
-
-def loss_factors(eigenvalues: Array) -> Array:
-    """Return Im z² / Re z²."""
-    return (eigenvalues**2).imag / (eigenvalues**2).real

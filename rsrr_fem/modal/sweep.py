@@ -6,11 +6,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..tables import Tabular
-from .modes import Modes, damping_ratios, loss_factors
+from .damping import Damped
+from .modes import Modes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep(Tabular):
+class Sweep(Tabular, Damped):
     """The modes at each step, in tracks that follow a shape through crossings.
 
     The arrays have a row for each step and a column for each track. They hold NaN where a
@@ -36,21 +37,6 @@ class Sweep(Tabular):
         for row, modes, track in zip(table, self.modes, self.tracks, strict=True):
             row[track] = modes.eigenvalues
         return table
-
-    @property
-    def frequencies(self) -> Array:
-        """Re z, in Hz."""
-        return self.eigenvalues.real
-
-    @property
-    def damping_ratios(self) -> Array:
-        """Im z / |z|."""
-        return damping_ratios(self.eigenvalues)
-
-    @property
-    def loss_factors(self) -> Array:
-        """Im z² / Re z²."""
-        return loss_factors(self.eigenvalues)
 
     def _table(self) -> tuple[str, dict[str, list[str]], list[str]]:
         columns = {self.name: [f"{value:.5g}" for value in self.values]}
