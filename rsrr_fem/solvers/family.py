@@ -11,14 +11,13 @@ from ..arrays import Array
 from ..nep.problems import SplitProblem
 from .adaptive import CellSearch, Outcome
 from .found import Found
+from .joint import MOST_VECTORS
 from .resolvent import Resolvent
 from .rows import search_rows
 from .sampling import CrowdedError
 from .search import search
 from .subspace import Subspace
 from .task import Goal, System, Task
-
-_MOST_VECTORS = 600
 
 
 class Family:
@@ -71,7 +70,7 @@ class Family:
         if known := [block for block in (task.start, self._vectors) if block is not None]:
             task = replace(task, start=np.hstack(known))
         if not self._crowded and (task.groups or 1) == 1:
-            if self._space is None or self._space.size > _MOST_VECTORS:
+            if self._space is None or self._space.size > MOST_VECTORS:
                 self._space = Subspace.started(system, task)
             self._space.adopt(system, task.work)
             self._resolvent = self._resolvent or Resolvent(system, task)

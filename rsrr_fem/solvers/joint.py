@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array, real_span, unit
 from ..linalg.agreement import on_root
 from ..nep.small import LU, SmallProblem
+from .adaptive import CellSearch
 from .dense import UnresolvedError, uncounted
 from .found import Found
 from .probes import PROBES, Probes
@@ -17,6 +18,8 @@ from .sampling import sample_enough
 from .subspace import Subspace
 from .task import Goal
 
+MOST_VECTORS = 600
+"""The size from which a subspace that is handed on costs more than a new one."""
 _MOST_ROUNDS = 8
 _STRICTER = 10
 """Pilots get a tolerance that is so much tighter, for the goals between them to meet theirs."""
@@ -55,8 +58,18 @@ class JointSearch:
             return [None] * len(goals)
         sample_enough(self._probes(goals), self._sampled, goals[0], [step.values for step in steps])
         return [
-            own if own and self._all_there(step) else None for step, own in zip(steps, found, strict=True)
+            own if own and self._all_there(step) else self._alone(step.goal)
+            for step, own in zip(steps, found, strict=True)
         ]
+
+    def _alone(self, goal: Goal) -> Found | None:
+        """Search for a goal with spurious pairs, a large cluster or slow convergence, from the samples."""
+        if self._sampled.size > MOST_VECTORS:
+            return None
+        self._sampled.adopt(goal.system, goal.task.work)
+        self._resolvent.serve(goal)
+        found, trouble = CellSearch(goal, self._sampled, self._resolvent).run()
+        return None if trouble else found
 
     def _probes(self, goals: Sequence[Goal]) -> Probes:
         return Probes(self._sampled, self._resolvent, goals, PROBES, goals[0].task.seed, 3, PROBES)

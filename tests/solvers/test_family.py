@@ -82,8 +82,11 @@ def test_a_large_cluster():
 
 def test_a_crowded_region_is_cut_for_all_steps(monkeypatch):
     monkeypatch.setattr("rsrr_fem.solvers.sampling._room", lambda *_: 64)
-    work = check(*spread(600, 40, 2), np.linspace(1, 1.1, 10) * (1 + 0.1j))
-    assert 2 <= work.factorisations < 10
+    steady, varying = spread(600, 40, 2)
+    moduli = np.linspace(1, 1.1, 10) * (1 + 0.1j)
+    lone = check(steady, varying, moduli[:1])
+    assert lone.factorisations > 2
+    assert check(steady, varying, moduli).factorisations <= 2 * lone.factorisations
 
 
 def test_an_empty_region():
