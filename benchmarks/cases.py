@@ -33,12 +33,11 @@ class Case:
             )
         return fitting.build(path, self.size)
 
-    def structure(self, folder: Path) -> rf.Structure:
+    def structure(self, folder: Path, temperature: float | None = None) -> rf.Structure:
         """Return the structure."""
         materials = {"aluminium": ALUMINIUM, "polymer": replace(ZN1, shift=SHIFT)}
-        return rf.Structure(
-            self.mesh(folder), materials, [rf.Clamp("root" if self.name == "plate" else "base")]
-        )
+        supports = [rf.Clamp("root" if self.name == "plate" else "base")]
+        return rf.Structure(self.mesh(folder), materials, supports, temperature=temperature)
 
     def matrices(self, folder: Path) -> list[Any]:
         """Return K, Kv and M for the peers. The first call must be in serial."""
@@ -54,6 +53,8 @@ CASES = {
     for case in (
         Case("plate", 0.0125, (10, 1000)),
         Case("fitting-small", 0.055, (200, 800)),
+        # A tenth of the million's unknowns. Its mesh is stiffer, so as many modes take a wider band.
+        Case("fitting-tenth", 0.055, (200, 907)),
         Case("fitting", 0.031, (200, 800)),
         Case("fitting-million", 0.0135, (200, 800)),
     )

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import scipy.sparse as sp
 
 import rsrr_fem as rf
@@ -16,11 +15,10 @@ from models.common import COMM, ZN1
 
 from . import nlevp, peers
 from .cases import CASES
+from .sweep import CHECKED_STEP, TEMPERATURES
 
 type Figures = dict[str, Any]
 type Job = Callable[[], Figures]
-
-TEMPERATURES = np.linspace(10, 40, 20)
 
 
 def _ours(*results: Any) -> Figures:
@@ -51,12 +49,15 @@ def _our_job(request: dict[str, Any]) -> Job:
 
     if who == "mesh to file":
         return whole_job
-    structure = case.structure(folder)
+    structure = case.structure(folder, request.get("temperature"))
     size = {"unknowns": structure.problem.matrices[0].layout.size}  # Assembles, outside the timing.
+
+    def sweep() -> Figures:
+        steps = structure.sweep(*case.band, temperatures=TEMPERATURES, progress=False).modes
+        return _ours(*steps) | size | {"eigenvalues": steps[CHECKED_STEP].eigenvalues}
+
     if who == "sweep":
-        return lambda: (
-            _ours(*structure.sweep(*case.band, temperatures=TEMPERATURES, progress=False).modes) | size
-        )
+        return sweep
     return lambda: _ours(structure.modes(*case.band, tol=tol, progress=False)) | size
 
 

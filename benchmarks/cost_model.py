@@ -1,7 +1,8 @@
 """A model of a solve's time, fitted to two sizes of the benchmark's fitting and checked on the third.
 
 Each phase takes t = a n^p / P^e for n unknowns on P ranks. The exponent p comes from the two
-sizes on one rank, and e from the larger of them on one and on two ranks.
+sizes on one rank, and e from the larger of them on one and on two ranks. The bands hold different
+numbers of modes, so the phases after the factorisation are taken for the million's count of solves.
 """
 
 import argparse
@@ -11,15 +12,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+type Run = dict[str, Any]
+
 PHASES = ("analysis", "factorising", "solving", "the rest")
 WORK_PER_GROUP = 0.7
 """Assumed: each halving of the band leaves a group this share of the solves and the rest."""
 
 
-def phases(run: dict[str, Any]) -> dict[str, float]:
-    """Return a run's seconds by phase."""
+def phases(run: Run, solves: int) -> dict[str, float]:
+    """Return a run's seconds by phase, had it taken so many solves."""
     seconds = {name: run["phases"][name] for name in PHASES[:-1]}
-    return seconds | {PHASES[-1]: run["phases"]["total"] - sum(seconds.values())}
+    seconds[PHASES[-1]] = run["phases"]["total"] - sum(seconds.values())
+    return seconds | {name: seconds[name] * solves / run["solves"] for name in PHASES[2:]}
 
 
 @dataclass(frozen=True)
@@ -35,37 +39,47 @@ class Power:
         return float(self.value * (unknowns / self.unknowns) ** self.growth / ranks**self.sharing)
 
 
-def main() -> None:
-    """Print the model, its check, and its extension."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--out", type=Path, default=Path("out/bench"), help="where the benchmark left its figures"
-    )
-    folder = parser.parse_args().out
+def report(folder: Path) -> None:
+    """Print the model and the growth outside MUMPS, from the figures that the benchmark left."""
     names = (
         "fitting-small-rsrr-fem-1",
         "fitting-rsrr-fem-1",
         "fitting-rsrr-fem-2",
+        "fitting-tenth-mesh to file-2",
         "fitting-million-mesh to file-2",
     )
-    small, large, shared, million = (
+    small, large, shared, tenth, million = (
         json.loads((folder / f"{name}-1e-08.json").read_text()) for name in names
     )
+    _print_model(small, large, shared, million)
+    _print_growth(tenth, million)
 
+
+def _print_growth(*runs: Run) -> None:
+    print("\n| Mesh to file, on 2 ranks | A tenth | Million | Ratio |\n" + "|---" * 4 + "|")
+    rows = {
+        "Unknowns": [run["unknowns"] for run in runs],
+        "Seconds outside MUMPS": [
+            run["seconds"] - sum(run["phases"][name] for name in PHASES[:-1]) for run in runs
+        ],
+        "GB outside MUMPS": [run["gb"] - run["factor_gb"] for run in runs],
+    }
+    for name, (first, second) in rows.items():
+        print(f"| {name} | {round(first, 2):,} | {round(second, 2):,} | {second / first:.1f} |")
+
+
+def _print_model(small: Run, large: Run, shared: Run, million: Run) -> None:
     def fitted(first: float, second: float, on_two: float) -> Power:
         growth = math.log(second / first) / math.log(large["unknowns"] / small["unknowns"])
         return Power(second, large["unknowns"], growth, max(0.0, math.log2(second / on_two)))
 
-    print(
-        "| Phase | p | e | Million, modelled (s) | Million, measured (s) | 10 million, 8 groups of 32 (s) |\n"
-        + "|---" * 6
-        + "|"
-    )
+    print("\n| Phase | p | e | Million, modelled (s) | Million, measured (s) | 10 million, on paper (s) |")
+    print("|---" * 6 + "|")
     totals = [0.0, 0.0, 0.0]
     for name in PHASES:
-        model = fitted(*(phases(run)[name] for run in (small, large, shared)))
+        model = fitted(*(phases(run, million["solves"])[name] for run in (small, large, shared)))
         share = WORK_PER_GROUP**3 if name in PHASES[2:] else 1
-        row = model(million["unknowns"], 2), phases(million)[name], share * model(1e7, 32)
+        row = model(million["unknowns"], 2), phases(million, million["solves"])[name], share * model(1e7, 32)
         totals = [total + value for total, value in zip(totals, row, strict=True)]
         print(
             f"| {name} | {model.growth:.2f} | {model.sharing:.2f} |",
@@ -80,6 +94,15 @@ def main() -> None:
         " | ".join(f"{value:.3g}" for value in sizes),
         "|",
     )
+
+
+def main() -> None:
+    """Print the report again."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--out", type=Path, default=Path("out/bench"), help="where the benchmark left its figures"
+    )
+    report(parser.parse_args().out)
 
 
 if __name__ == "__main__":

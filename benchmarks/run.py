@@ -15,14 +15,19 @@ from typing import Any
 
 import numpy as np
 
+from . import cost_model
+from .sweep import CHECKED_STEP, TEMPERATURES
+
 ACCURACY = 1e-8
 PEER_TOLERANCES = (1e-7, 1e-8, 1e-10, 1e-12)
-TIME_LIMIT = 1500
+TIME_LIMIT = 900
+OURS = ("rsrr-fem", 1)
 PLANS = {
-    "gun": [("NLEIGS", 1), ("CISS", 1)],
-    "plate": [("NLEIGS", 1), ("undamped", 1)],
-    "fitting-small": [("NLEIGS", 1), ("undamped", 1), ("sweep", 1), ("mesh to file", 2)],
-    "fitting": [("NLEIGS", 1), ("undamped", 1), ("rsrr-fem", 2), ("NLEIGS", 2)],
+    "gun": [OURS, ("NLEIGS", 1), ("CISS", 1)],
+    "plate": [OURS, ("NLEIGS", 1), ("undamped", 1)],
+    "fitting-small": [OURS, ("NLEIGS", 1), ("undamped", 1), ("sweep", 1)],
+    "fitting": [OURS, ("rsrr-fem", 2), ("NLEIGS", 2), ("NLEIGS", 1), ("undamped", 1), ("sweep", 1)],
+    "fitting-tenth": [("mesh to file", 2)],
     "fitting-million": [("mesh to file", 2), ("one LDLT", 1)],
 }
 COLUMNS = (
@@ -82,20 +87,23 @@ def compare(case: str, shared: dict[str, Any]) -> None:
     shared = shared | {"case": case}
     if case != "gun":
         launch(1, contender="prepare", **shared)
-    plan, reference = PLANS[case], None
-    if case != "fitting-million":
-        plan = [("rsrr-fem", 1), *plan]
-        reference = eigenvalues(launch(1, contender="rsrr-fem", tol=ACCURACY / 100, **shared))
-    facts = (
-        {"count": 0} if reference is None else {"count": len(reference), "top": 1.5 * reference.imag.max()}
-    )
+    plan, tight = PLANS[case], {"contender": "rsrr-fem", "tol": ACCURACY / 100}
+    references, facts = {}, {"count": 0, "top": 0.0}
+    if ("sweep", 1) in plan:
+        references["sweep"] = eigenvalues(
+            launch(1, temperature=TEMPERATURES[CHECKED_STEP], **tight, **shared)
+        )
+    if OURS in plan:
+        reference = eigenvalues(launch(1, **tight, **shared))
+        references |= dict.fromkeys(("rsrr-fem", "NLEIGS", "CISS"), reference)
+        facts = {"count": len(reference), "top": 1.5 * reference.imag.max()}
     ours, loosest = None, dict.fromkeys(("NLEIGS", "CISS"), 1.0)
     for contender, ranks in plan:
-        checked = reference is not None and contender in ("rsrr-fem", "NLEIGS", "CISS")
         tolerances = [tol for tol in PEER_TOLERANCES if tol <= loosest.get(contender, 0)]
         for tol in tolerances or [ACCURACY]:
-            figures = launch(ranks, **{"top": 0} | facts | shared, contender=contender, tol=tol)
-            if not (figures and checked and error(figures, reference) > ACCURACY):
+            figures = launch(ranks, **facts, **shared, contender=contender, tol=tol)
+            missed = error(figures, references[contender]) if figures and contender in references else None
+            if missed is None or missed <= ACCURACY:
                 break
         if tolerances:
             loosest[contender] = tol
@@ -103,22 +111,19 @@ def compare(case: str, shared: dict[str, Any]) -> None:
             print(f"| {case} | {contender} | {ranks} | failed, or no answer in {TIME_LIMIT} s |", flush=True)
             continue
         ours = ours or figures["seconds"]
-        accuracy = f"{error(figures, reference):.0e}" if checked else ""
         cells = [
+            case,
+            contender,
+            ranks,
             f"{figures['seconds']:.3g}",
             f"{figures['seconds'] / ours:.2f}",
             f"{figures['gb']:.2f}",
             figures["factorisations"],
             figures["solves"],
+            len(figures["eigenvalues"]) or "",
+            "" if missed is None else f"{missed:.0e}",
         ]
-        print(
-            "|",
-            " | ".join(
-                map(str, [case, contender, ranks, *cells, len(figures["eigenvalues"]) or "", accuracy])
-            ),
-            "|",
-            flush=True,
-        )
+        print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 def main() -> None:
@@ -141,6 +146,8 @@ def main() -> None:
             print("gun is left out: give its folder with --nlevp.", file=sys.stderr)
         else:
             compare(case, {"folder": str(given.out), "nlevp": str(given.nlevp)})
+    if not given.cases:
+        cost_model.report(given.out)
 
 
 if __name__ == "__main__":
