@@ -70,9 +70,8 @@ class Band:
         def wedge(damping: float) -> Wedge:
             slope = damping / math.sqrt(1 - damping**2)
             # Spin can feed a mode, which then has negative damping.
-            return Wedge(
-                max(self.lower, floor), self.upper, -max(slope * bool(model.rotation), _BELOW_AXIS), slope
-            )
+            below = -max(slope * bool(model.rotation), _BELOW_AXIS)
+            return Wedge(max(self.lower, floor), self.upper, below, slope, rigid.floor or -math.inf)
 
         problem = model.problem
         for damping in (
@@ -103,7 +102,7 @@ class Band:
         excess = abs(values.imag) - self.max_damping * abs(values)
         kept = excess <= doubt
         nearby = nearby[
-            (nearby.real >= self.lower)
+            (nearby.real >= max(self.lower, rigid.floor))
             & (nearby.real <= self.upper)
             & (nearby.imag > self.max_damping * abs(nearby))
         ]

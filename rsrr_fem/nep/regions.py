@@ -4,7 +4,7 @@ import cmath
 import math
 import numbers
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -32,6 +32,10 @@ class Region(ABC):
     def depth(self, points: Array) -> Array:
         """Return each point's distance from the edge: positive inside, negative outside."""
         return self.outline().depth(points)
+
+    def may_hold(self, points: Array, errors: Array) -> Array:
+        """Whether each eigenvalue may lie in the region, given its error."""
+        return self.depth(points) >= -errors
 
     def scale(self, points: Array) -> Array:
         """Return what errors are relative to: |z|, but at least a thousandth of the size."""
@@ -135,13 +139,18 @@ class Ellipse(Region):
 class Wedge(Region):
     """The frequencies with ``lower`` ≤ Re z ≤ ``upper`` and ``below`` ≤ Im z / Re z ≤ ``above``.
 
-    Its outlines stay within Re z > 0, clear of the poles and cuts of damping laws.
+    Its outlines stay within Re z > 0, clear of the poles and cuts of damping laws. Below
+    ``floor`` there are only rigid-body modes, which stay out however large their errors are.
     """
 
     lower: float
     upper: float
     below: float
     above: float
+    floor: float = field(default=-math.inf, repr=False)
+
+    def may_hold(self, points: Array, errors: Array) -> Array:
+        return super().may_hold(points, errors) & (points.real >= self.floor)
 
     def outline(self, pad: float = 0.0) -> Polygon:
         left, right = self.lower * max(1 - pad / self.lower, 0.8), self.upper + pad

@@ -57,14 +57,15 @@ class Found:
 
         ``images`` are the balanced T(λ) v, if they are at hand.
         """
-        terms, residuals = system.terms, np.empty(len(values))
-        plain = Terms.plain(terms.matrices)
+        terms, norms = system.terms, system.terms.layout.norms
         right *= terms.right
-        right *= 1 / (lengths := terms.layout.norms(right))
-        if images is not None:
-            residuals = terms.layout.norms(np.multiply(images, 1 / terms.left, out=images)) / lengths
-        for span in batches(len(values) if images is None else 0, BLOCK):
-            residuals[span] = terms.layout.norms(plain.combine(system.at(values[span]), right[:, span]))
+        right *= 1 / (lengths := norms(right))
+        if images is None:
+            plain, residuals = Terms.plain(terms.matrices), np.empty(len(values))
+            for span in batches(len(values), BLOCK):
+                residuals[span] = norms(plain.combine(system.at(values[span]), right[:, span]))
+        else:
+            residuals = norms(np.multiply(images, 1 / terms.left, out=images)) / lengths
         left = right[:0] if left is None else terms.left * left * lengths
         return cls(values, errors, residuals, right, left, np.ones(len(values)) if orders is None else orders)
 
@@ -98,7 +99,7 @@ class Found:
         """Keep what lies in the region, or may, and sort it."""
         region = task.region
         depth, doubt = region.depth(self.values), np.nan_to_num(self.errors)
-        inside = np.flatnonzero(depth >= -doubt)
+        inside = np.flatnonzero(region.may_hold(self.values, doubt))
         inside = inside[np.lexsort((self.values[inside].imag, self.values[inside].real))]
         kept = self[inside]
         return Spectrum(
