@@ -102,6 +102,8 @@ def is_known() -> bool:
 class SingleMumps(Factorisation):
     """LDLᵀ or LU of sparse matrices, in single precision and without pivoting."""
 
+    _exchange: Exchange
+
     def __init__(self, terms: Terms) -> None:
         super().__init__(terms)
         self._comm = terms.layout.comm.Dup()
@@ -111,7 +113,7 @@ class SingleMumps(Factorisation):
         mumps.n, mumps.cntl[0] = terms.layout.size, 0.0
         self._filled: tuple[Array, dict[str, Array]] | None = None
         self._analysis: list[int] | None = None
-        self._exchange: tuple[Array, Exchange] | None = None
+        self._pivots = np.empty(0, np.int32)
 
     def _entries(self, coefficients: Array) -> dict[str, Array]:
         """Return the entries of the sum, which are kept from the analysis for the factorisation."""
@@ -158,13 +160,12 @@ class SingleMumps(Factorisation):
         pivots = np.zeros(mumps.lsol_loc, np.int32)
         mumps.run(_SOLVE, rhs_loc=given, irhs_loc=rows, sol_loc=found, isol_loc=pivots)
         check_status(*mumps.infog[:2])
-        if not everywhere(self._comm, self._exchange and np.array_equal(self._exchange[0], pivots)):
-            self._exchange = pivots, Exchange(layout, pivots[:count] - 1)
-        assert self._exchange is not None
+        if not everywhere(self._comm, np.array_equal(self._pivots, pivots)):
+            self._pivots, self._exchange = pivots, Exchange(layout, pivots[:count] - 1)
         solution = np.empty((count, width), np.complex64)
         for span in batches(count, 2048):
             solution[span] = found[:, span].T
-        return self._exchange[1].to_owners(solution) * lengths
+        return self._exchange.to_owners(solution) * lengths
 
     def close(self) -> None:
         if self._comm:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array, times
+from ..arrays import Array, batches, times
 from ..errors import Error
 from .agreement import everywhere
 from .layout import Layout
@@ -106,6 +106,13 @@ class Sparse(Matrix):
 
     def add_to(self, total: Array, block: Array, factors: Array) -> None:
         add_product(total, self.local, self._widened(block), factors)
+
+    def apply_precisely(self, block: Array) -> Array:
+        """Return A X for a complex block, with each row's sum taken in extended precision."""
+        wide, image = self._widened(block).astype(np.clongdouble), np.empty_like(block)
+        for span in batches(len(image), 8192):
+            image[span] = self.local[span] @ wide
+        return image
 
     def _widened(self, block: Array) -> Array:
         """Return a block with the rows of other ranks that this one's entries touch."""

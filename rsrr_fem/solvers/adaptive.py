@@ -50,7 +50,7 @@ class CellSearch:
                 # 1. Sample T(σ)⁻¹ until random probes leave nothing over: no eigenvalue can hide.
                 # 2. Solve the projected problem Qᴴ T(λ) Q g = 0, and count its eigenvalues.
                 self._sample_and_solve(count)
-                # 3. Sample with the residuals T(λ) Q g until every eigenvalue meets its goal.
+                # 3. Sample with the residuals T(λ) Q g until every eigenvalue is good enough.
                 if not self._refine():
                     raise UnresolvedError(
                         (

@@ -81,23 +81,23 @@ def estimate(
 
 
 def mixed_truncations(
-    goal: Goal, resolvent: Resolvent, pairs: list[Pair], residual: Array, goals: Array
+    goal: Goal, resolvent: Resolvent, pairs: list[Pair], residual: Array, allowed: Array
 ) -> Array:
     """Bound the truncation errors of simple pairs of a real symmetric T, from a few solves. Collective.
 
     The second-order terms are the diagonal of G = Rᵀ T(σ)⁻¹ R. For columns C of random phases, G C
     takes one solve each, and the root mean square of its row j is about the length of G's row j,
     which is no less than G_jj. A large residual raises the others' bounds, so each is scaled by
-    the error that it should stay under, in ``goals``.
+    the error that it should stay under, in ``allowed``.
     """
     layout = goal.system.terms.layout
     factors = _reach_and_safety(goal, resolvent, values_of(pairs))[1] * field(pairs, "gain")
-    scales = np.sqrt(factors / goals)[:, None]
+    scales = np.sqrt(factors / allowed)[:, None]
     phases = np.exp(2j * np.pi * np.random.default_rng([goal.task.seed, 4]).random((len(pairs), _MIXTURES)))
     solved = resolvent.solve(residual @ (scales * phases))
     # Without conjugation the term can cancel by chance, so the larger of the two counts.
     rows = scales * layout.sum(residual.T @ np.hstack([solved, solved.conj()]))
-    return goals * np.sqrt((abs(rows) ** 2).reshape(len(pairs), 2, -1).mean(axis=2).max(axis=1))
+    return allowed * np.sqrt((abs(rows) ** 2).reshape(len(pairs), 2, -1).mean(axis=2).max(axis=1))
 
 
 def _reach_and_safety(goal: Goal, resolvent: Resolvent, values: Array) -> tuple[Array, Array]:

@@ -67,6 +67,7 @@ class Family:
 
     def _alone(self, goal: Goal) -> Outcome:
         _, system, task = goal
+        task.progress.restart()
         if known := [block for block in (task.start, self._vectors) if block is not None]:
             task = replace(task, start=np.hstack(known))
         if not self._crowded and (task.groups or 1) == 1:

@@ -115,7 +115,7 @@ class JointSearch:
     def _between(
         self, goals: Sequence[Goal], middle: int, ends: dict[int, Array]
     ) -> tuple[list[RitzPairs], list[Found | None]]:
-        """Refine the middle and a pilot on each side of it. Then check all goals, and refine who fails."""
+        """Refine the middle and a pilot on each side of it. Then check or refine each goal."""
         self._resolvent.serve(goals[middle])
         pilot, space = self._pilot(goals[middle])
         for vectors in ends.values():
@@ -145,7 +145,7 @@ class JointSearch:
         return steps, found
 
     def _refine(self, step: RitzPairs, enough: float = 1) -> bool:
-        """Refine until a round starts with no error above ``enough`` times its goal. False if it stalls."""
+        """Refine until a round starts with no lag above ``enough``. Return False if that stalls."""
         for _ in range(_MOST_ROUNDS):
             lagging = step.improve(self._resolvent)
             if lagging:

@@ -19,6 +19,12 @@ class Progress:
     def __init__(self, bar: Any = None) -> None:
         self._bar, self.done, self.share = bar, 0.0, 1.0
 
+    def restart(self) -> None:
+        """Begin again, for another whole solve."""
+        self.done, self.share = 0.0, 1.0
+        if self._bar is not None:
+            self._bar.n = self._bar.last_print_n = 0
+
     def report(self, fraction: float, message: str) -> None:
         """Show a message, and that this fraction of the present part is finished."""
         if self._bar is not None:

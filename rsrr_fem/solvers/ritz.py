@@ -10,6 +10,7 @@ from .estimates import Estimate, estimate, mixed_truncations, rounding_errors
 from .found import Found
 from .newton import refine
 from .pairs import Pair, field, values_of
+from .polish import polished
 from .resolvent import Resolvent
 from .subspace import BLOCK, Subspace
 from .task import Goal
@@ -122,7 +123,7 @@ class RitzPairs:
         )
 
     def replace(self, pairs: list[Pair]) -> None:
-        """Take new pairs, and keep the estimates of those that had met their goal and stayed put."""
+        """Take new pairs, and keep the estimates of those that were good enough and stayed put."""
         loose = [known for known in self._estimates if known and self._lag(known) > 1]
         # A value that lies within a neighbour's error is no better than that neighbour.
         reach = np.minimum(field(loose, "truncation"), 1e-3 * self._cell.size)
@@ -138,7 +139,7 @@ class RitzPairs:
         """Estimate the pairs that have no estimate, and add the corrections of those that lag.
 
         Returns:
-            For each pair that lags: its error over its goal, and its estimate.
+            For each pair that lags: its error over what is allowed, and its estimate.
         """
         space, waiting = self._space, [index for index in self.inside if self._estimates[index] is None]
         lagging: list[tuple[float, Estimate]] = []
@@ -191,23 +192,23 @@ class RitzPairs:
         return bool(known.vector < _SPURIOUS or (inside and self._chases < 2))
 
     def _lag(self, known: Estimate) -> float:
-        """Return the truncation error over its goal."""
-        return known.truncation / self._goal_of(known)
+        """Return the truncation error over what is allowed."""
+        return known.truncation / self._allowed(known)
 
-    def _goal_of(self, known: Estimate) -> float:
+    def _allowed(self, known: Estimate) -> float:
         """Return the truncation error that meets ``tol``, and gives a clear side of the edge."""
         point, region = np.array([known.value]), self._task.region
         depth = float(region.depth(point)[0])
-        goal = abs(depth) / 2
+        allowed = abs(depth) / 2
         if not self._cell.concerns(point)[0]:
-            goal = max(-depth, -float(self._cell.depth(point)[0])) / 2
+            allowed = max(-depth, -float(self._cell.depth(point)[0])) / 2
         elif depth > -known.rounding:
             wanted = self._task.tol * float(region.scale(point)[0])
-            goal = min(goal, max((wanted - known.rounding) / 2, wanted / 10), 1e-5 * self._cell.size)
-        return max(goal, known.rounding / 2)
+            allowed = min(allowed, max((wanted - known.rounding) / 2, wanted / 10), 1e-5 * self._cell.size)
+        return max(allowed, known.rounding / 2)
 
     def confirmed(self, resolvent: Resolvent) -> Found | None:
-        """Return the pairs of a real symmetric T if a few solves show that all meet their goals."""
+        """Return the pairs of a real symmetric T if a few solves show that all are good enough."""
         system, pairs = self._system, [self._pair(index) for index in self.inside]
         if not pairs or (field(pairs, "order") != 1).any():
             return None
@@ -216,12 +217,13 @@ class RitzPairs:
             residual = system.terms.combine(system.at(values), right)
             rounding = rounding_errors(system, self._space, pairs, right, right, residual)
             estimates = list(map(Estimate, values, 0 * rounding, rounding, 0 * rounding))
-            goals = np.array([self._goal_of(known) for known in estimates])
-            truncation = mixed_truncations(self.goal, resolvent, pairs, residual, goals)
-        if not (truncation <= goals).all():
+            allowed = np.array([self._allowed(known) for known in estimates])
+            truncation = mixed_truncations(self.goal, resolvent, pairs, residual, allowed)
+        if not (truncation <= allowed).all():
             return None
         for index, known, error in zip(self.inside, estimates, truncation, strict=True):
             self._estimates[index] = known._replace(truncation=error)
+        values = polished(self.goal, self._space, pairs, rounding)
         return Found.measured(system, values, truncation + rounding, right, images=residual)
 
     def found(self) -> Found:
@@ -231,13 +233,14 @@ class RitzPairs:
             return Found.nothing(space.basis.layout)
         pairs = [_padded(pair, space.size) for pair, _ in self.genuine]
         errors = np.array([known.truncation + known.rounding for _, known in self.genuine])
+        values = polished(self.goal, space, pairs, np.array([known.rounding for _, known in self.genuine]))
         left = (
             space.basis.expand((field(pairs, "left") * field(pairs, "gain")).conj()).conj()
             if self._system.noise
             else None
         )
         right = space.basis.expand(field(pairs, "right"))
-        return Found.measured(self._system, values_of(pairs), errors, right, left, field(pairs, "order"))
+        return Found.measured(self._system, values, errors, right, left, field(pairs, "order"))
 
 
 def _widest(space: Subspace) -> int:

@@ -13,6 +13,7 @@ from rsrr_fem.linalg.basis import Basis, tall_svd
 from rsrr_fem.linalg.cmumps import SingleMumps, is_known
 from rsrr_fem.linalg.convert import distribute
 from rsrr_fem.linalg.direct import SingularError
+from rsrr_fem.linalg.factorise import factorisation
 from rsrr_fem.linalg.groups import choose_groups
 from rsrr_fem.linalg.layout import Layout
 from rsrr_fem.linalg.mumps import Mumps
@@ -98,9 +99,9 @@ def test_one_analysis_serves_all_points():
         assert solver.ksp.getPC().getType() == "cholesky"
 
 
-@pytest.mark.skipif(not is_known(), reason="this MUMPS is reached through PETSc only")
+@pytest.mark.parametrize("options", [{}, {"mat_mumps_icntl_14": 30}], ids=["direct", "through-petsc"])
 @pytest.mark.parametrize(("size", "symmetric"), [(2, True), (150, True), (150, False)])
-def test_rough_solves_are_good_to_single_precision(size, symmetric):
+def test_rough_solves_are_good_to_single_precision(size, symmetric, options):
     rng, layout = np.random.default_rng(size), Layout.even(COMM, size)
     random = sp.random_array((size, size), density=0.05, rng=rng)
     scales = sp.diags_array(10.0 ** rng.uniform(24, 26, size))
@@ -108,7 +109,8 @@ def test_rough_solves_are_good_to_single_precision(size, symmetric):
     terms = Terms.balanced([distribute(whole, layout, "A") for whole in wholes], np.array([1, 20]))
     block = rng.normal(size=(size, 6)).view(complex)[layout.owned] * [1e-60, 0, 1e60]
     assert terms.symmetric == symmetric
-    with closing(SingleMumps(terms)) as solver:
+    with closing(factorisation(terms, options, rough=True)) as solver:
+        assert isinstance(solver, SingleMumps) == (is_known() and not options)
         solver.memory(np.array([0, 1]))  # A coefficient of zero must not thin the pattern.
         for coefficients in np.array([[1, 20j], [2 - 1j, 30]]):
             solver.factorise(coefficients)
