@@ -3,6 +3,9 @@
 Each phase takes t = a n^p / P^e for n unknowns on P ranks. The exponent p comes from the two
 sizes on one rank, and e from the larger of them on one and on two ranks. The bands hold different
 numbers of modes, so the phases after the factorisation are taken for the million's count of solves.
+
+The extension to 10 million unknowns on 8 groups of 32 ranks is on paper. It starts from the
+million, with the exponent p between the two largest sizes, since p grows with the size.
 """
 
 import argparse
@@ -17,6 +20,8 @@ type Run = dict[str, Any]
 PHASES = ("analysis", "factorising", "solving", "the rest")
 WORK_PER_GROUP = 0.7
 """Assumed: each halving of the band leaves a group this share of the solves and the rest."""
+SHARING_BEYOND_TWO = dict.fromkeys(PHASES, 0.6) | {"analysis": 0.0}
+"""Assumed: e from 2 to 32 ranks, across a network. One rank does the ordering."""
 
 
 def phases(run: Run, solves: int) -> dict[str, float]:
@@ -68,9 +73,13 @@ def _print_growth(*runs: Run) -> None:
         print(f"| {name} | {round(first, 2):,} | {round(second, 2):,} | {second / first:.1f} |")
 
 
+def _growth(small: Run, large: Run, first: float, second: float) -> float:
+    return math.log(second / first) / math.log(large["unknowns"] / small["unknowns"])
+
+
 def _print_model(small: Run, large: Run, shared: Run, million: Run) -> None:
     def fitted(first: float, second: float, on_two: float) -> Power:
-        growth = math.log(second / first) / math.log(large["unknowns"] / small["unknowns"])
+        growth = _growth(small, large, first, second)
         return Power(second, large["unknowns"], growth, max(0.0, math.log2(second / on_two)))
 
     print("\n| Phase | p | e | Million, modelled (s) | Million, measured (s) | 10 million, on paper (s) |")
@@ -78,8 +87,10 @@ def _print_model(small: Run, large: Run, shared: Run, million: Run) -> None:
     totals = [0.0, 0.0, 0.0]
     for name in PHASES:
         model = fitted(*(phases(run, million["solves"])[name] for run in (small, large, shared)))
-        share = WORK_PER_GROUP**3 if name in PHASES[2:] else 1
-        row = model(million["unknowns"], 2), phases(million, million["solves"])[name], share * model(1e7, 32)
+        before, measured = (phases(run, million["solves"])[name] for run in (shared, million))
+        extended = measured * (1e7 / million["unknowns"]) ** _growth(shared, million, before, measured)
+        extended *= (WORK_PER_GROUP**3 if name in PHASES[2:] else 1) / 16 ** SHARING_BEYOND_TWO[name]
+        row = model(million["unknowns"], 2), measured, extended
         totals = [total + value for total, value in zip(totals, row, strict=True)]
         print(
             f"| {name} | {model.growth:.2f} | {model.sharing:.2f} |",
