@@ -106,7 +106,7 @@ def test_rough_solves_are_good_to_single_precision(size, symmetric, options):
     random = sp.random_array((size, size), density=0.05, rng=rng)
     scales = sp.diags_array(10.0 ** rng.uniform(24, 26, size))
     wholes = [scales @ whole @ scales for whole in (random + symmetric * random.T, sp.eye_array(size))]
-    terms = Terms.balanced([distribute(whole, layout, "A") for whole in wholes], np.array([1, 20]))
+    terms = Terms.balanced([distribute(whole, layout, "A").sparse() for whole in wholes], np.array([1, 20]))
     block = rng.normal(size=(size, 6)).view(complex)[layout.owned] * [1e-60, 0, 1e60]
     assert terms.symmetric == symmetric
     with closing(factorisation(terms, options, rough=True)) as solver:
