@@ -84,9 +84,8 @@ def _warn_of_drift(model: Model, values: Array, vectors: Array) -> None:
     energies = np.zeros((len(terms), len(values)), complex)
     for rows in batches(len(vectors), _ROWS_IN_CACHE):
         energies += times(springs[:, rows], vectors[rows] * vectors[rows])
-    shifts = abs(model.at(2j * np.pi * values, terms) * model.solid.numbering.layout.sum(energies)).sum(
-        axis=0
-    )
+    energies = model.solid.numbering.layout.sum(energies)
+    shifts = abs(model.at(2j * np.pi * values, terms) * energies).sum(axis=0)
     shifts /= 2 * abs(2 * np.pi * values) ** 2
     if shifts.max(initial=0) > _NOTICEABLE:
         warnings.warn(
@@ -103,10 +102,8 @@ def _false_springs(model: Model, matrices: list[Sparse]) -> Array:
     numbering = model.solid.numbering
     translations = numbering.restricted(np.broadcast_to(np.eye(3), (len(numbering.places), 3, 3)))
     springs = np.array([(matrix.apply(translations) * translations).sum(axis=1) for matrix in matrices])
-    real = abs(springs) > 1e-12 * abs(
-        np.array([matrix.diagonal() for matrix in matrices])
-    )  # Next to a clamp.
-    return np.where(real, 0.0, springs)
+    diagonals = np.array([matrix.diagonal() for matrix in matrices])
+    return np.where(abs(springs) > 1e-12 * abs(diagonals), 0.0, springs)  # Next to a clamp they are real.
 
 
 def _untangle(model: Model, values: Array, errors: Array, vectors: Array) -> None:

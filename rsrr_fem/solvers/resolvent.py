@@ -22,9 +22,8 @@ _BYTES_PER_ROW = 7000
 def apart(first: Array, second: Array) -> Array:
     """Return the largest |log| of the ratios of coefficients, which run along the first axis."""
     with np.errstate(all="ignore"):
-        return np.where(first == second, 0, np.nan_to_num(abs(np.log(first / second)), nan=np.inf)).max(
-            axis=0
-        )
+        logs = np.nan_to_num(abs(np.log(first / second)), nan=np.inf)
+    return np.where(first == second, 0, logs).max(axis=0)
 
 
 class Resolvent:
