@@ -10,6 +10,8 @@ type Array = NDArray[Any]
 
 EPS = float(np.finfo(float).eps)
 GOLDEN = (5**0.5 - 1) / 2
+ROWS_IN_CACHE = 2048
+"""How many rows of a tall block to transpose or multiply at once."""
 
 
 def clusters(values: Array, reach: Array | float) -> list[Array]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg as la
 
-from ..arrays import Array, batches, clusters, times
+from ..arrays import ROWS_IN_CACHE, Array, batches, clusters, times
 from ..errors import AccuracyWarning
 from ..linalg.agreement import on_root
 from ..linalg.matrices import Sparse
@@ -16,7 +16,6 @@ from ..output.grid import Grid
 from .model import Model
 
 _BATCH = 16
-_ROWS_IN_CACHE = 2048
 _NOTICEABLE = 1e-3
 
 
@@ -36,7 +35,7 @@ def modes_of(model: Model, grid: Grid, values: Array, errors: Array, vectors: Ar
         block *= 1 / np.sqrt(energies[-1, span])
         vectors[:, span] = block
         whole, flat = layout.gather(block), shapes[span].reshape(block.shape[1], 3 * len(grid.points))
-        for rows in batches(len(slots), _ROWS_IN_CACHE):
+        for rows in batches(len(slots), ROWS_IN_CACHE):
             flat[:, slots[rows]] = whole[rows].T
     phases = on_root(layout.comm, lambda: with_fixed_phase(shapes))
     _warn_of_drift(model, values, vectors)
@@ -82,7 +81,7 @@ def _warn_of_drift(model: Model, values: Array, vectors: Array) -> None:
     matrices = [term.matrix for term in terms]
     springs = model.kept("false springs", matrices, lambda: _false_springs(model, matrices))
     energies = np.zeros((len(terms), len(values)), complex)
-    for rows in batches(len(vectors), _ROWS_IN_CACHE):
+    for rows in batches(len(vectors), ROWS_IN_CACHE):
         energies += times(springs[:, rows], vectors[rows] * vectors[rows])
     energies = model.solid.numbering.layout.sum(energies)
     shifts = abs(model.at(2j * np.pi * values, terms) * energies).sum(axis=0)
@@ -138,6 +137,6 @@ def vectors_of(model: Model, modes: Modes) -> Array:
     numbering = model.solid.numbering
     flat = modes.shapes.reshape(len(modes), 3 * len(modes.points))
     whole = np.empty((len(numbering.slots), len(modes)), complex)
-    for rows in batches(len(whole), _ROWS_IN_CACHE):
+    for rows in batches(len(whole), ROWS_IN_CACHE):
         whole[rows] = flat.take(numbering.slots[rows], axis=1).T
     return numbering.layout.scatter(whole if numbering.layout.comm.rank == 0 else None)

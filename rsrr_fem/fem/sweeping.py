@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..arrays import Array, batches
+from ..arrays import ROWS_IN_CACHE, Array, batches
 from ..errors import IncompleteError
 from ..linalg.memory import reusing_pages
 from ..modal.modes import Modes
@@ -40,7 +40,7 @@ def sweep(
                 track = _track(abs(layout.sum(latest @ model.mass.apply(vectors)).T) ** 2)
                 if (count := track.max(initial=-1) + 1) > len(latest):
                     latest = np.pad(latest, ((0, count - len(latest)), (0, 0)))
-                for rows in batches(layout.count, 2048):
+                for rows in batches(layout.count, ROWS_IN_CACHE):
                     latest[track, rows] = vectors[rows].T.conj()
                 steps.append(modes)
                 tracks.append(track)

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array, batches, times
+from ..arrays import ROWS_IN_CACHE, Array, batches, times
 from .agreement import on_root
 from .layout import Layout
 
-_ROWS_IN_CACHE = 2048
 _ORTHOGONALITY = 1e-9
 _ROOM = 640
 
@@ -38,7 +37,7 @@ class Basis:
         """Return Qᴴ X_i for equally wide blocks, in one pass over Q: one wide product is much faster."""
         dtype = np.result_type(self._store, *blocks)
         total = np.zeros((self.size, sum(block.shape[1] for block in blocks)), dtype)
-        for span in batches(self.layout.count, _ROWS_IN_CACHE):
+        for span in batches(self.layout.count, ROWS_IN_CACHE):
             rows = self._store[: self.size, span]
             total += times(rows if self.real else rows.conj(), np.hstack([block[span] for block in blocks]))
         return np.hsplit(self.layout.sum(total), len(blocks))
@@ -54,7 +53,7 @@ class Basis:
         count, size, width = coordinates.shape
         flat = coordinates.transpose(0, 2, 1).reshape(count * width, size)
         blocks = np.empty((count, self.layout.count, width), self._store.dtype)
-        for span in batches(self.layout.count, _ROWS_IN_CACHE):
+        for span in batches(self.layout.count, ROWS_IN_CACHE):
             product = flat @ self._store[first : first + size, span]
             blocks[:, span] = product.reshape(count, width, span.stop - span.start).transpose(0, 2, 1)
         return blocks
@@ -94,7 +93,7 @@ class Basis:
             larger = np.empty((2 * size, self.layout.count), self._store.dtype)
             larger[: self.size] = self._store[: self.size]
             self._store = larger
-        for span in batches(self.layout.count, _ROWS_IN_CACHE):
+        for span in batches(self.layout.count, ROWS_IN_CACHE):
             self._store[self.size : size, span] = columns[span].T
         self.size = size
 

@@ -16,7 +16,7 @@ import scipy.sparse as sp
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from ..arrays import Array, batches
+from ..arrays import ROWS_IN_CACHE, Array, batches
 from .agreement import Comm, everywhere
 from .direct import Factorisation
 from .layout import Exchange
@@ -154,7 +154,7 @@ class SingleMumps(Factorisation):
         mumps.lrhs_loc, mumps.lsol_loc = max(layout.count, 1), max(count, 1)
         mumps.icntl[_NO_TRANSPOSE - 1] = not transpose or self.terms.symmetric
         given, found = (np.empty((width, rows), np.complex64) for rows in (mumps.lrhs_loc, mumps.lsol_loc))
-        for span in batches(layout.count, 2048):
+        for span in batches(layout.count, ROWS_IN_CACHE):
             given[:, span] = (block[span] * (1 / lengths)).T
         rows = np.arange(layout.owned.start + 1, layout.owned.stop + 2, dtype=np.int32)
         pivots = np.zeros(mumps.lsol_loc, np.int32)
@@ -163,7 +163,7 @@ class SingleMumps(Factorisation):
         if not everywhere(self._comm, np.array_equal(self._pivots, pivots)):
             self._pivots, self._exchange = pivots, Exchange(layout, pivots[:count] - 1)
         solution = np.empty((count, width), np.complex64)
-        for span in batches(count, 2048):
+        for span in batches(count, ROWS_IN_CACHE):
             solution[span] = found[:, span].T
         return self._exchange.to_owners(solution) * lengths
 

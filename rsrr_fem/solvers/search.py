@@ -105,9 +105,10 @@ def _search_cell(cell: Cell, resolvent: Resolvent, task: Task) -> Outcome | None
     checkpoint = Checkpoint(task.checkpoint, system.terms.layout)
     if checkpoint.has(f"{cell.name}-cut"):
         return None
-    resolvent.move_near(task.region.focus(cell.core), cell)
+    goal = Goal(cell, system, task)
+    resolvent.serve(goal)
     try:
-        return CellSearch(Goal(cell, system, task), _resumed(cell, system, task, checkpoint), resolvent).run()
+        return CellSearch(goal, _resumed(cell, system, task, checkpoint), resolvent).run()
     except CrowdedError:
         checkpoint.save(f"{cell.name}-cut")
         return None
