@@ -16,8 +16,8 @@ ROWS_IN_CACHE = 2048
 
 def clusters(values: Array, reach: Array | float) -> list[Array]:
     """Group the indices of values whose discs of radius ``reach`` touch, directly or in a chain."""
-    if len(values) == 0:
-        return []
+    if len(values) <= 1:
+        return [np.arange(1)] * len(values)
     radii = np.broadcast_to(reach, values.shape)
     touching = abs(values[:, None] - values) <= radii[:, None] + radii
     count, labels = connected_components(touching, directed=False)

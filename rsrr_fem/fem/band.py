@@ -25,7 +25,7 @@ from ..solvers.solve import concluded, new_task, run
 from .derived import modes_of
 from .model import Model
 from .rigid import Rigid, rigid_motions
-from .undamped import lowest_flexible
+from .undamped import check_flexible
 
 _CLEAR_OF_ZERO = 1e-8
 _BELOW_AXIS = 0.02
@@ -61,7 +61,7 @@ class Band:
         """Return where to search. It reaches above ``max_damping``, to tell of the modes there."""
         floor = max(_CLEAR_OF_ZERO * self.upper, rigid.floor)
         if self.lower < rigid.floor:
-            lowest_flexible(model, rigid, 1, rigid.floor)  # Refuses a mode that the search would leave out.
+            check_flexible(model, rigid)  # Refuses a mode that the search would leave out.
         if floor >= self.upper:
             raise Error(
                 f"Rounding errors blur the rigid-body modes up to {floor:.2g} Hz. Search a wider band."

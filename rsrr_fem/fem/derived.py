@@ -15,7 +15,7 @@ from ..modal.shapes import with_fixed_phase
 from ..output.grid import Grid
 from .model import Model
 
-_BATCH = 16
+_BATCH = 32
 _NOTICEABLE = 1e-3
 
 

@@ -102,7 +102,7 @@ class Terms:
 
     def residual(self, load: Array, blocks: Array) -> Array:
         """Return B − Σ A_i X_i for a stack of blocks X_i, which it overwrites."""
-        total = (load / self.left).astype(complex, order="C", copy=False)
+        total = np.divide(load, self.left, out=np.empty(blocks.shape[1:], complex))
         blocks *= self.right
         for matrix, block in zip(self.matrices, blocks, strict=True):
             matrix.add_to(total, block, np.array(-1.0))

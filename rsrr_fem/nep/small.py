@@ -1,6 +1,8 @@
 """A small dense problem, such as a projected one."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,17 +14,22 @@ from .functions import Functions, noise, slopes
 
 
 class LU:
-    """The LU factors of a small matrix. A zero pivot is nudged, as inverse iteration wants."""
+    """The LU factors of a small matrix. A zero pivot is nudged, as inverse iteration wants.
+
+    They are in single precision if the matrix is.
+    """
 
     def __init__(self, matrix: Array) -> None:
-        self._factors, self._pivots, zero_pivot = lapack.zgetrf(matrix.T)
+        self._single = matrix.dtype == np.complex64
+        self._factors, self._pivots, zero_pivot = (lapack.cgetrf if self._single else lapack.zgetrf)(matrix.T)
         if zero_pivot:
             zeros = np.flatnonzero(self._factors.diagonal() == 0)
             self._factors[zeros, zeros] = EPS**2 * (abs(matrix).max() or 1.0)
 
     def solve(self, block: Array, transpose: bool = False) -> Array:
         """Solve with the matrix, or with its transpose."""
-        return lapack.zgetrs(self._factors, self._pivots, block, trans=int(not transpose))[0]
+        solve = lapack.cgetrs if self._single else lapack.zgetrs
+        return solve(self._factors, self._pivots, block, trans=int(not transpose))[0]
 
     def inverse(self) -> Array:
         """Return the inverse."""
@@ -71,6 +78,21 @@ class SmallProblem:
     def combine(self, coefficients: Array) -> Array:
         """Return Σ c_i A_i."""
         return times(self._flat.T, coefficients[:, None]).reshape(self.size, self.size)
+
+    @cached_property
+    def _single(self) -> tuple[Array, Array]:
+        peaks = np.maximum(abs(self._flat).max(axis=1, initial=0), np.finfo(float).tiny)
+        return peaks, (self._flat / peaks[:, None]).astype(np.float32)
+
+    def roughly(self, coefficients: Array) -> Array:
+        """Return Σ c_i A_i in single precision, for real A_i."""
+        peaks, flat = self._single
+        factors = (coefficients * peaks).astype(np.complex64)[:, None].view(np.float32)
+        return (flat.T @ factors).view(np.complex64).reshape(self.size, self.size)
+
+    def within(self, span: Array) -> SmallProblem:
+        """Return Sᵀ F(z) S."""
+        return replace(self, matrices=span.T @ self.images(span))
 
     def step(self, z: complex) -> float:
         """Return a step for differences at z that stays clear of singularities and of rounding."""

@@ -1,13 +1,13 @@
 """An independent count of eigenvalues: the winding number of det T, from full factorisations."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import EPS, Array
+from ..arrays import Array
 from ..errors import Error
 from ..linalg.agreement import on_root
 from ..linalg.direct import SingularError
@@ -15,17 +15,14 @@ from ..linalg.factorise import factorisation
 from ..linalg.terms import Terms
 from ..nep.assembler import Assembler
 from ..nep.functions import graded_marks
-from ..nep.polygon import Polygon
 from ..nep.problems import CallbackProblem, Problem, SplitProblem
 from .task import System, Task
-from .winding import Sample, initial_marks, winding_number
+from .winding import LogDeterminant, initial_marks, winding_by_differences
 
 # The contour's distance from the region, and the step of the differences, each as a share.
 # Later attempts put up with more rounding noise.
 _ATTEMPTS = ((1e-9, 1e-4), (1e-7, 1e-3), (1e-5, 1e-2))
 _MOST_SAMPLES = 200_000
-
-type LogDeterminant = Callable[[complex], complex]
 
 
 def winding(problem: Problem, task: Task, known: Array) -> int:
@@ -41,7 +38,9 @@ def winding(problem: Problem, task: Task, known: Array) -> int:
                 problem.comm, lambda: graded_marks(system.functions, polygon) if system else np.empty(0)
             )
             try:
-                number = _follow(polygon, initial_marks(graded), log_determinant, share, known)
+                number = winding_by_differences(
+                    polygon, initial_marks(graded), log_determinant, share, known, _MOST_SAMPLES
+                )
             except SingularError:
                 continue
             if number is not None:
@@ -50,26 +49,6 @@ def winding(problem: Problem, task: Task, known: Array) -> int:
         "The phase of det T cannot be followed along the region's edge. T may be singular "
         "everywhere, or too ill-conditioned, or a branch cut may cross the edge."
     )
-
-
-def _follow(
-    polygon: Polygon, marks: list[float], log_determinant: LogDeterminant, share: float, known: Array
-) -> int | None:
-    def sample(z: complex, step: complex) -> Sample:
-        other = z + step * max(share, 8 * EPS * abs(z) / abs(step))
-        here = log_determinant(z)
-        change = log_determinant(other) - here
-        return Sample(z, here, complex(change.real, math.remainder(change.imag, 2 * math.pi)) / (other - z))
-
-    points = polygon.at(np.array(marks))
-    tangents = polygon.at(np.array(marks) + 1e-9) - points
-    steps = (
-        tangents / abs(tangents) * abs(np.roll(points, -1) - points)
-        if tangents.all()
-        else np.roll(points, -1) - points
-    )
-    samples = {t: sample(z, step) for t, z, step in zip(marks, points, steps, strict=True)}
-    return winding_number(polygon, sample, samples, known, _MOST_SAMPLES)
 
 
 @contextmanager

@@ -1,13 +1,13 @@
 """All eigenvalues of a small problem within a polygon: SS-FULL, Newton, and a count."""
 
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 
 from ..arrays import Array, times
 from ..errors import Error
 from ..nep.cells import Cell, without_repeats
-from ..nep.functions import graded_marks
+from ..nep.functions import graded_marks, table
 from ..nep.polygon import Polygon
 from ..nep.rational import barycentric_weights
 from ..nep.small import LU, SmallProblem
@@ -15,12 +15,14 @@ from .hankel import above, pencil
 from .newton import refine
 from .pairs import Pair, field, values_of
 from .points import leja
-from .winding import Sample, initial_marks, winding_number
+from .winding import Sample, initial_marks, winding_by_differences, winding_number, without_trend
 
 _PROBES = 160
 _MOST_CELLS = 4000
 _MOST_CUTS = 60
 _MOST_SAMPLES = 3000
+_SHARE = 0.03
+"""The share of a step over which a difference is taken. It is long, for single precision."""
 
 
 class UnresolvedError(Error):
@@ -56,19 +58,17 @@ def all_pairs(problem: SmallProblem, polygon: Polygon) -> list[Pair]:
     return _merged(done)
 
 
-def pairs_near(span: Array, problem: SmallProblem, polygon: Polygon) -> list[Pair]:
-    """Return the eigenpairs whose vectors lie near the span of some real orthonormal columns."""
-    if not span.shape[1]:
-        return []
-    values, vectors, _ = _ss_full(replace(problem, matrices=span.T @ problem.matrices @ span), polygon)
-    close = _close(values, polygon)
-    return refine(problem, values[close], span @ vectors[:, close], polygon.size)
+def rough_pairs(problem: SmallProblem, polygon: Polygon, reach: float) -> tuple[Array, Array]:
+    """Return uncounted guesses at the eigenvalues and vectors that are `close` to a polygon."""
+    values, vectors, _ = _ss_full(problem, polygon)
+    kept = close(values, polygon, reach)
+    return values[kept], vectors[:, kept]
 
 
-def _close(values: Array, polygon: Polygon) -> Array:
-    """Whether each rough value may belong to an eigenvalue within the polygon."""
+def close(values: Array, polygon: Polygon, reach: float = 0.01) -> Array:
+    """Whether each value is within a polygon, or at most a share of its size outside."""
     depth = polygon.depth(values)
-    return (depth > -0.01 * np.minimum(polygon.size, abs(values))) | (depth > -1e-9 * polygon.size)
+    return (depth > -reach * np.minimum(polygon.size, abs(values))) | (depth > -1e-9 * polygon.size)
 
 
 def _merged(done: dict[Cell, list[Pair]]) -> list[Pair]:
@@ -87,9 +87,9 @@ def _merged(done: dict[Cell, list[Pair]]) -> list[Pair]:
 def _attempt(problem: SmallProblem, polygon: Polygon) -> tuple[list[Pair], int | None]:
     """Return the eigenpairs that one contour shows, and how many more its winding number wants."""
     values, vectors, samples = _ss_full(problem, polygon)
-    depth, close = polygon.depth(values), _close(values, polygon)
-    pairs = refine(problem, values[close], vectors[:, close], polygon.size)
-    around = values[~close & (depth > -0.2 * polygon.size)]
+    depth, near = polygon.depth(values), close(values, polygon)
+    pairs = refine(problem, values[near], vectors[:, near], polygon.size)
+    around = values[~near & (depth > -0.2 * polygon.size)]
     return pairs, uncounted(problem, polygon, np.concatenate([values_of(pairs), around]), samples)
 
 
@@ -139,3 +139,34 @@ def uncounted(
     for t in initial_marks(graded_marks(problem.functions, polygon), samples):
         samples[t] = _sample(problem, complex(polygon.at(t)))[0]
     return winding_number(polygon, lambda z, _: _sample(problem, z)[0], samples, known, _MOST_SAMPLES)
+
+
+def none_uncounted(problem: SmallProblem, polygon: Polygon, known: Array, rough: bool) -> bool:
+    """Whether `uncounted` is zero, for real matrices.
+
+    Differences are tried first, as two factorisations are cheaper than an inverse. If ``rough``,
+    they are in single precision. Where that is too noisy, the steps fail their test.
+    """
+    combine = problem.roughly if rough else problem.combine
+
+    def log(z: complex) -> complex:
+        return LU(combine(problem.functions(z))).log_determinant() - complex(np.log(z - known).sum())
+
+    graded = graded_marks(problem.functions, polygon)
+    marks = initial_marks(graded[:-1][np.diff(graded) < 1 / 48])
+    flat = without_trend(polygon, marks, log, _SHARE, _trends(problem, polygon, graded))
+    quick = winding_by_differences(polygon, marks, flat, _SHARE, known[:0], 6 * len(marks))
+    return quick == 0 or uncounted(problem, polygon, known) == 0
+
+
+def _trends(problem: SmallProblem, polygon: Polygon, graded: Array) -> Callable[[complex], Array]:
+    """Return low powers of z, and the logarithms of those f_i that stay within a half plane."""
+    middle = problem.functions(polygon.centre)
+    edge = table(problem.functions, polygon.at(np.append(graded, np.arange(64) / 64)))
+    tame = ((edge * middle[:, None].conj()).real > 0.1 * abs(edge * middle[:, None])).all(axis=1)
+
+    def trends(z: complex) -> Array:
+        powers = ((z - polygon.centre) / polygon.size) ** np.arange(1, 7)
+        return np.append(powers, np.log(problem.functions(z)[tame] / middle[tame]))
+
+    return trends

@@ -12,8 +12,6 @@ from .resolvent import Resolvent
 from .subspace import Subspace
 from .task import Goal, System
 
-_MIXTURES = 4
-
 
 class Estimate(NamedTuple):
     """What is known of a Ritz value's error, in the units of z.
@@ -73,34 +71,27 @@ def estimate(
     lengths = [layout.norms(block) for block in corrections]
     for block, length in zip(corrections, lengths, strict=True):
         block *= 1 / np.where(length > 0, length, 1)
-    distances, safety = _reach_and_safety(goal, resolvent, values)
+    distances, safety = reach_and_safety(goal, resolvent, values)
     truncation = np.maximum(
         (safety * gains * abs(second_order)) ** (1 / orders), safety / 2 * product * distances
     )
     return list(map(Estimate, values, truncation, rounding, lengths[0])), corrections
 
 
-def mixed_truncations(
-    goal: Goal, resolvent: Resolvent, pairs: list[Pair], residual: Array, allowed: Array
-) -> Array:
-    """Bound the truncation errors of simple pairs of a real symmetric T, from a few solves. Collective.
-
-    The second-order terms are the diagonal of G = Rᵀ T(σ)⁻¹ R. For columns C of random phases, G C
-    takes one solve each, and the root mean square of its row j is about the length of G's row j,
-    which is no less than G_jj. A large residual raises the others' bounds, so each is scaled by
-    the error that it should stay under, in ``allowed``.
-    """
-    layout = goal.system.terms.layout
-    factors = _reach_and_safety(goal, resolvent, values_of(pairs))[1] * field(pairs, "gain")
-    scales = np.sqrt(factors / allowed)[:, None]
-    phases = np.exp(2j * np.pi * np.random.default_rng([goal.task.seed, 4]).random((len(pairs), _MIXTURES)))
-    solved = resolvent.solve(residual @ (scales * phases))
-    # Without conjugation the term can cancel by chance, so the larger of the two counts.
-    rows = scales * layout.sum(residual.T @ np.hstack([solved, solved.conj()]))
-    return allowed * np.sqrt((abs(rows) ** 2).reshape(len(pairs), 2, -1).mean(axis=2).max(axis=1))
+def allowed_truncation(goal: Goal, known: Estimate) -> float:
+    """Return the truncation error that meets ``tol``, and gives a clear side of the edge."""
+    (cell, _, task), point = goal, np.array([known.value])
+    depth = float(task.region.depth(point)[0])
+    allowed = abs(depth) / 2
+    if not cell.concerns(point)[0]:
+        allowed = max(-depth, -float(cell.depth(point)[0])) / 2
+    elif depth > -known.rounding:
+        wanted = task.tol * float(task.region.scale(point)[0])
+        allowed = min(allowed, max((wanted - known.rounding) / 2, wanted / 10), 1e-5 * cell.size)
+    return max(allowed, known.rounding / 2)
 
 
-def _reach_and_safety(goal: Goal, resolvent: Resolvent, values: Array) -> tuple[Array, Array]:
+def reach_and_safety(goal: Goal, resolvent: Resolvent, values: Array) -> tuple[Array, Array]:
     """Return how far from σ the values count as being, and the factor by which T(σ)⁻¹ may be off."""
     contour = goal.cell.contour
     distances = np.maximum(abs(values - resolvent.point), 0.1 * contour.size)

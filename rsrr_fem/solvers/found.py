@@ -23,7 +23,7 @@ class Found:
     Attributes:
         values: The eigenvalues.
         errors: Their error estimates, in the units of z.
-        residuals: ‖T(λ) v‖.
+        residuals: ‖T(λ) v‖, or NaN where that was not measured.
         right: This rank's rows of v, with T v = 0 and ‖v‖ = 1.
         left, orders: This rank's rows of w, scaled so that a change E of T moves the eigenvalue
             by |wᵀ E v|^(1 / order). ``left`` has no rows unless a later check needs it.
@@ -43,6 +43,13 @@ class Found:
         return cls(empty + 0j, empty, empty, vectors, vectors, empty)
 
     @classmethod
+    def unmeasured(cls, system: System, values: Array, errors: Array, right: Array) -> Found:
+        """Unscale the right vectors of simple eigenvalues of the balanced problem in place. Collective."""
+        right *= system.terms.right
+        right *= 1 / system.terms.layout.norms(right)
+        return cls(values, errors, np.full(len(values), np.nan), right, right[:0], np.ones(len(values)))
+
+    @classmethod
     def measured(
         cls,
         system: System,
@@ -51,21 +58,14 @@ class Found:
         right: Array,
         left: Array | None = None,
         orders: Array | None = None,
-        images: Array | None = None,
     ) -> Found:
-        """Unscale vectors of the balanced problem in place, and measure the residuals. Collective.
-
-        ``images`` are the balanced T(λ) v, if they are at hand.
-        """
+        """Unscale vectors of the balanced problem in place, and measure the residuals. Collective."""
         terms, norms = system.terms, system.terms.layout.norms
         right *= terms.right
         right *= 1 / (lengths := norms(right))
-        if images is None:
-            plain, residuals = Terms.plain(terms.matrices), np.empty(len(values))
-            for span in batches(len(values), BLOCK):
-                residuals[span] = norms(plain.combine(system.at(values[span]), right[:, span]))
-        else:
-            residuals = norms(np.multiply(images, 1 / terms.left, out=images)) / lengths
+        plain, residuals = Terms.plain(terms.matrices), np.empty(len(values))
+        for span in batches(len(values), BLOCK):
+            residuals[span] = norms(plain.combine(system.at(values[span]), right[:, span]))
         left = right[:0] if left is None else terms.left * left * lengths
         return cls(values, errors, residuals, right, left, np.ones(len(values)) if orders is None else orders)
 

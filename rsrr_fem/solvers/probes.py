@@ -95,7 +95,8 @@ class Probes:
         only just passes, the leftovers are added too, so that the thorough one mostly will.
         """
         space, terms = self._space, self._space.system.terms
-        self._catch_up()
+        fresh = space.basis.project(self._loads, first=len(self._projected))
+        self._projected = np.vstack([self._projected, fresh])
         with space.work.timing("projected problem"):
             shares, coordinates = on_root(terms.layout.comm, lambda: self._mix(near))
         residual = terms.residual(self._loads * shares, space.basis.expand_each(coordinates))
@@ -106,23 +107,13 @@ class Probes:
             space.extend(leftovers, 0.03)
         return size
 
-    def solutions(self) -> Array:
-        """Return the coordinates of x(z) along the contours, as columns."""
-        self._catch_up()
-        marks = (np.arange(_THOROUGH_POINTS) + GOLDEN) / _THOROUGH_POINTS
-        values = np.hstack([goal.system.at(goal.cell.contour.at(marks)) for goal in self._goals])
-        return on_root(self._space.system.comm, lambda: np.hstack(list(self._answers(values))))
-
-    def _catch_up(self) -> None:
-        fresh = self._space.basis.project(self._loads, first=len(self._projected))
-        self._projected = np.vstack([self._projected, fresh])
-
     def _answers(self, values: Array) -> Array:
         """Return the coordinates of the solutions for each column of coefficients."""
         small = self._space.small()
+        combine = small.roughly if self._space.basis.single else small.combine
         answers = np.zeros((values.shape[1], small.size, self.count), complex)
         for index in range(len(answers) if small.size else 0):
-            answers[index] = LU(small.combine(values[:, index])).solve(self._projected)
+            answers[index] = LU(combine(values[:, index])).solve(self._projected)
         return answers
 
     def _mix(self, near: Sequence[Array] | None) -> tuple[Array, Array]:

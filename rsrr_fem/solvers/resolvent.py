@@ -76,6 +76,13 @@ class Resolvent:
             self._needed = task.work.factor_bytes + _BYTES_PER_ROW * self.system.terms.layout.size
         return self._needed, task.memory or available_to(self.system.comm)
 
+    def fitting(self) -> int:
+        """Return how many such factorisations may be held at once: more take half of what is spare."""
+        needed, free = self.memory(self.coefficients)
+        return 1 + int(
+            max(free - needed, 0) / 2 // max(needed - _BYTES_PER_ROW * self.system.terms.layout.size, 1)
+        )
+
     def move_near(self, target: complex, cell: Cell, reach: float = 1.0) -> None:
         """Factorise T at a point of a cell that is near ``target`` and is no eigenvalue.
 

@@ -5,11 +5,11 @@ from scipy.optimize import linear_sum_assignment
 
 from ..arrays import Array, batches
 from ..linalg.agreement import on_root
-from .dense import all_pairs, pairs_near, uncounted
-from .estimates import Estimate, estimate, mixed_truncations, rounding_errors
+from .dense import all_pairs, uncounted
+from .estimates import Estimate, allowed_truncation, estimate
 from .found import Found
 from .newton import refine
-from .pairs import Pair, field, values_of
+from .pairs import Pair, field, outnumbered, values_of
 from .polish import polished
 from .resolvent import Resolvent
 from .subspace import BLOCK, Subspace
@@ -42,20 +42,9 @@ class RitzPairs:
         both = zip(self._pairs, self._estimates, strict=True)
         return [(pair, known) for pair, known in both if known and known.vector < _SPURIOUS]
 
-    @property
-    def all_genuine(self) -> bool:
-        """Whether every pair within the contour is estimated and not spurious."""
-        return all((known := self._estimates[index]) and known.vector < _SPURIOUS for index in self.inside)
-
     def forget(self) -> None:
         """Drop the estimates."""
         self._estimates = [None] * len(self._pairs)
-
-    @property
-    def coordinates(self) -> Array:
-        """The right vectors in the basis, as columns."""
-        columns = [self._pair(index).right for index in range(len(self._pairs))]
-        return np.array(columns, complex).reshape(len(columns), self._space.size).T
 
     @property
     def inside(self) -> Array:
@@ -63,23 +52,12 @@ class RitzPairs:
         reach = 1e-6 * self._cell.size + 10 * field(self._pairs, "error")
         return np.flatnonzero(self._cell.contour.depth(self.values) > -reach)
 
-    def within(self, span: Array) -> list[Pair]:
-        """Return the pairs in the coordinates of real orthonormal columns that span their vectors."""
-        pairs = map(self._pair, range(len(self._pairs)))
-        return [pair._replace(right=span.T @ pair.right, left=span.T @ pair.left) for pair in pairs]
-
-    def solve(self, within: Array | None = None) -> None:
-        """Find all the pairs of the projected problem afresh, or those near a real span, uncounted."""
+    def solve(self) -> None:
+        """Find all the pairs of the projected problem afresh."""
         small, contour = self._space.small(self._system), self._cell.contour
-
-        def pairs() -> list[Pair]:
-            if within is None:
-                return all_pairs(small, contour) if small.size else []
-            return pairs_near(within, small, contour)
-
         with self._space.work.timing("projected problem"):
-            self.replace(on_root(self._system.comm, pairs))
-        self._counted_at, self._counted = small.size if within is None else -1, None
+            self.replace(on_root(self._system.comm, lambda: all_pairs(small, contour) if small.size else []))
+        self._counted_at, self._counted = small.size, None
 
     def all_counted(self) -> bool:
         """Whether there is no other pair.
@@ -173,10 +151,8 @@ class RitzPairs:
         return _padded(self._pairs[index], self._space.size)
 
     def outnumbered_by(self, probes: int) -> bool:
-        """Whether there are three more probes than the largest cluster has members."""
-        values = values_of([pair for pair, _ in self.genuine])
-        crowds = (abs(values[:, None] - values) < 1e-3 * self._cell.size).sum(axis=1)
-        return bool(crowds.max(initial=0) + 3 <= probes)
+        """Whether the genuine pairs are `outnumbered`."""
+        return outnumbered(values_of([pair for pair, _ in self.genuine]), self._cell.size, probes)
 
     def _matters(self, known: Estimate) -> bool:
         """Whether an eigenvalue may lie in this cell of the region."""
@@ -193,38 +169,7 @@ class RitzPairs:
 
     def _lag(self, known: Estimate) -> float:
         """Return the truncation error over what is allowed."""
-        return known.truncation / self._allowed(known)
-
-    def _allowed(self, known: Estimate) -> float:
-        """Return the truncation error that meets ``tol``, and gives a clear side of the edge."""
-        point, region = np.array([known.value]), self._task.region
-        depth = float(region.depth(point)[0])
-        allowed = abs(depth) / 2
-        if not self._cell.concerns(point)[0]:
-            allowed = max(-depth, -float(self._cell.depth(point)[0])) / 2
-        elif depth > -known.rounding:
-            wanted = self._task.tol * float(region.scale(point)[0])
-            allowed = min(allowed, max((wanted - known.rounding) / 2, wanted / 10), 1e-5 * self._cell.size)
-        return max(allowed, known.rounding / 2)
-
-    def confirmed(self, resolvent: Resolvent) -> Found | None:
-        """Return the pairs of a real symmetric T if a few solves show that all are good enough."""
-        system, pairs = self._system, [self._pair(index) for index in self.inside]
-        if not pairs or (field(pairs, "order") != 1).any():
-            return None
-        with self._space.work.timing("estimating"):
-            values, right = values_of(pairs), self._space.basis.expand(field(pairs, "right"))
-            residual = system.terms.combine(system.at(values), right)
-            rounding = rounding_errors(system, self._space, pairs, right, right, residual)
-            estimates = list(map(Estimate, values, 0 * rounding, rounding, 0 * rounding))
-            allowed = np.array([self._allowed(known) for known in estimates])
-            truncation = mixed_truncations(self.goal, resolvent, pairs, residual, allowed)
-        if not (truncation <= allowed).all():
-            return None
-        for index, known, error in zip(self.inside, estimates, truncation, strict=True):
-            self._estimates[index] = known._replace(truncation=error)
-        values = polished(self.goal, self._space, pairs, rounding)
-        return Found.measured(system, values, truncation + rounding, right, images=residual)
+        return known.truncation / allowed_truncation(self.goal, known)
 
     def found(self) -> Found:
         """Return the genuine pairs, with their vectors in the whole space."""

@@ -1,7 +1,7 @@
 """Cuts a family of systems into rows, and their regions into cells, that joint searches can take."""
 
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import numpy as np
 
@@ -9,13 +9,16 @@ from ..arrays import Array, batches
 from ..nep.cells import Cell
 from .found import Found
 from .joint import JointSearch
+from .pilots import Leg
 from .resolvent import Resolvent, apart
 from .sampling import CrowdedError
 from .task import Goal
 
-_SHORTEST, _LONGEST = 4, 25
-_FARTHEST = 1.0
-"""How far `apart` the coefficients in a row may be from those of its middle."""
+_MOST_LEGS = 3
+_SPARE_STEPS = 3
+"""A joint search pays if a row has so many more steps than legs."""
+_FARTHEST = 0.6
+"""How far `apart` the coefficients in a leg may be from those that are factorised for it."""
 _MOST_CUTS = 8
 
 
@@ -24,11 +27,12 @@ def search_rows(goals: Sequence[Goal]) -> list[Found | None]:
     _, system, task = goals[0]
     done: list[dict[Cell, Found] | None] = [{} for _ in goals]
     pending = [list(goals)]
-    with closing(Resolvent(system, task)) as resolvent:
+    with ExitStack() as stack:
+        resolvents = [stack.enter_context(closing(Resolvent(system, task))) for _ in range(_MOST_LEGS)]
         while pending and any(cells is not None for cells in done):
             parts = pending.pop(0)
             try:
-                results = _in_one_cell(parts, resolvent)
+                results = _in_one_cell(parts, resolvents)
             except CrowdedError:
                 if len(parts[0].cell.name) > _MOST_CUTS:
                     return [None] * len(goals)
@@ -47,31 +51,41 @@ def search_rows(goals: Sequence[Goal]) -> list[Found | None]:
     return merged
 
 
-def _in_one_cell(goals: Sequence[Goal], resolvent: Resolvent) -> list[Found | None]:
+def _in_one_cell(goals: Sequence[Goal], resolvents: Sequence[Resolvent]) -> list[Found | None]:
     cell, _, task = goals[0]
     point = task.region.focus(cell.core)
     values = np.hstack([goal.system.at([point]) for goal in goals])
     distances = apart(values[:, :, None], values[:, None])
-    joint, results = JointSearch(goals[0], resolvent), list[Found | None]([None] * len(goals))
+    spans, results = _legs(distances), list[Found | None]([None] * len(goals))
+    if len(goals) < len(spans) + _SPARE_STEPS:
+        return results
+    middles = [span.start + int(distances[span, span].max(axis=1).argmin()) for span in spans]
+    resolvents[0].serve(goals[middles[0]])
     progress, before = task.progress, task.progress.done
-    for row in _rows(distances):
-        if row.stop - row.start >= _SHORTEST:
-            progress.share = cell.share * (row.stop - row.start) / len(goals)
-            results[row] = joint.search(goals[row], int(distances[row, row].max(axis=1).argmin()))
-        progress.done = before + cell.share * row.stop / len(goals)
+    for batch in batches(len(spans), min(len(resolvents), resolvents[0].fitting())):
+        start, stop = spans[batch][0].start, spans[batch][-1].stop
+        legs = [
+            Leg(range(span.start - start, span.stop - start), middle - start, resolvent)
+            for span, middle, resolvent in zip(spans[batch], middles[batch], resolvents, strict=False)
+        ]
+        if stop - start >= len(legs) + _SPARE_STEPS:
+            progress.share, row = cell.share * (stop - start) / len(goals), slice(start, stop)
+            results[row] = JointSearch(goals[row], distances[row, row], legs).run()
+        progress.done = before + cell.share * stop / len(goals)
     return results
 
 
-def _rows(distances: Array) -> list[slice]:
-    """Return the fewest rows that can each share a factorisation, equally long if possible."""
+def _legs(distances: Array) -> list[slice]:
+    """Return the fewest runs of steps that can each share a factorisation, as narrow as they can be."""
 
-    def serves(row: slice) -> bool:
-        return row.stop - row.start <= _LONGEST and distances[row, row].max(axis=1).min() <= _FARTHEST
+    def runs(reach: float) -> list[slice]:
+        spans, start = [], 0
+        for stop in range(1, len(distances) + 1):
+            longer = slice(start, stop + 1)
+            if stop == len(distances) or distances[longer, longer].max(axis=1).min() > reach:
+                spans.append(slice(start, stop))
+                start = stop
+        return spans
 
-    count, rows, start = len(distances), [], 0
-    for stop in range(1, count + 1):
-        if stop == count or not serves(slice(start, stop + 1)):
-            rows.append(slice(start, stop))
-            start = stop
-    even = batches(count, -(-count // len(rows)))
-    return even if all(map(serves, even)) else rows
+    fewest = len(runs(_FARTHEST))
+    return next(spans for reach in np.linspace(0, _FARTHEST, 33) if len(spans := runs(reach)) <= fewest)

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+import scipy.linalg as la
 
 from ..arrays import Array, batches, times
+from ..linalg.agreement import on_root
 from ..linalg.basis import Basis
 from ..linalg.matrices import Operator
 from ..nep.small import SmallProblem
@@ -23,15 +26,17 @@ class Subspace:
     The basis is real for real matrices and for symmetric ones. The projected problem is then
     symmetric if T is, and its eigenvalues' errors go as the square of the vectors'.
 
+    ``storage`` is passed on to the `Basis`.
+
     Attributes:
         weights: Those of the first probes, which later ones share.
         on_growth: Called with each block of new columns, if set.
     """
 
-    def __init__(self, system: System, work: Work, real: bool | None = None) -> None:
+    def __init__(self, system: System, work: Work, real: bool | None = None, **storage: Any) -> None:
         terms = system.terms
         self.system, self.work = system, work
-        self.basis = Basis(terms.layout, terms.real or terms.symmetric if real is None else real)
+        self.basis = Basis(terms.layout, terms.real or terms.symmetric if real is None else real, **storage)
         self._symmetric = terms.symmetric and self.basis.real
         self.matrices = np.empty((len(terms), 0, 0), float if terms.real and self.basis.real else complex)
         self.weights: tuple[Array, Array] | None = None
@@ -73,17 +78,6 @@ class Subspace:
             self.matrices, system.functions, self._symmetric, system.cell.size, system.cell.margin
         )
 
-    def part(self, span: Array) -> Subspace:
-        """Return a subspace of its own, with the basis Q S for real orthonormal columns S."""
-        part = Subspace(self.system, self.work, self.basis.real)
-        with self.work.timing("basis"):
-            part.basis = self.basis.combined(span)
-        part.weights = self.weights
-        part.matrices = span.T @ self.matrices @ span
-        if self._symmetric:
-            part.matrices = (part.matrices + part.matrices.mT) / 2
-        return part
-
     def remainder(self, block: Array, first: int = 0) -> Array:
         """Return the part of a block outside the span of the basis vectors from ``first`` on."""
         with self.work.timing("basis"):
@@ -107,6 +101,25 @@ class Subspace:
             columns = self.basis.extend(remainder, least)
         if columns.shape[1]:
             self._project(columns)
+
+    def extend_obliquely(self, block: Array, least: float, weights: Array) -> None:
+        """Add a block's directions like `extend`, but spare it the `remainder`.
+
+        The basis is then no longer orthonormal. That does no harm for corrections, which are at a
+        wide angle to it. Any that are not are dropped, by the energy Σ weight_i A_i.
+        """
+        old = self.size
+        with self.work.timing("basis"):
+            columns = self.basis.orthonormal(block, least)
+            self.basis.append(columns)
+        if not columns.shape[1]:
+            return
+        self._project(columns)
+        kept = on_root(self.system.comm, lambda: _independent(np.tensordot(weights, self.matrices, 1), old))
+        if old + len(kept) < self.size:
+            self.basis.keep(old, kept)
+            indices = np.concatenate([np.arange(old), old + kept])
+            self.matrices = np.ascontiguousarray(self.matrices[:, indices][:, :, indices])
 
     def _project(self, columns: Array) -> None:
         old = self.size - columns.shape[1]
@@ -138,3 +151,14 @@ class Subspace:
             rows[:, -len(corner) :] = (corner + corner.T) / 2
             return rows
         return self.basis.project(terms.apply(index, columns.conj(), transpose=True).conj()).conj().T
+
+
+def _independent(gram: Array, first: int) -> Array:
+    """Return which vectors from ``first`` on are clearly independent, given all the inner products."""
+    scales = 1 / np.sqrt(abs(gram.diagonal()))
+    gram = scales[:, None] * gram * scales
+    rest = gram[first:, first:] - gram[first:, :first] @ np.linalg.solve(
+        gram[:first, :first], gram[:first, first:]
+    )
+    triangle, order = la.qr(rest, mode="r", pivoting=True)
+    return np.sort(order[abs(triangle.diagonal()) > 1e-5])

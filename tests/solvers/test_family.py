@@ -38,7 +38,10 @@ def check(steady, varying, moduli, skew=0.0):
             assert spectrum.eigenvalues == pytest.approx(exact, rel=1e-8)
             assert (abs(spectrum.eigenvalues / exact - 1) <= spectrum.errors + 1e-13).all()
             assert (spectrum.errors <= 1e-8).all()
-            assert (spectrum.residuals < 1e-2).all()
+            vectors = spectrum.layout.gather(spectrum.vectors, to_all=True)
+            residuals = (wholes[0] + g * wholes[1]) @ vectors - wholes[2] @ vectors * exact**2
+            assert np.linalg.norm(vectors, axis=0) == pytest.approx(1)
+            assert (np.linalg.norm(residuals, axis=0) < 1e-2).all()
             total.add(task.work)
     return total
 
