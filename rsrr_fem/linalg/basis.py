@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 
@@ -18,17 +20,34 @@ class Basis:
     """The columns Q. A real basis takes the real and imaginary parts of what it is given.
 
     Room is reserved ahead, but costs no memory until it is filled. All methods are collective.
-    A real basis can be kept and multiplied in ``single`` precision, which is twice as fast.
+
+    Attributes:
+        single: Whether new columns are kept in single precision, as `go_single` asks.
     """
 
-    def __init__(self, layout: Layout, real: bool, room: int = _ROOM, single: bool = False) -> None:
-        self.layout, self.real, self.size, self.single = layout, real, 0, single
+    def __init__(self, layout: Layout, real: bool, room: int = _ROOM) -> None:
+        self.layout, self.real, self.size, self.single = layout, real, 0, False
         self._type = np.dtype(float if real else complex)
-        self._store = np.empty((min(room, layout.size), layout.count), np.float32 if single else self._type)
+        self._store = np.empty((min(room, layout.size), layout.count), self._type)
+        self._earlier = self._store[:0]
+
+    def go_single(self, room: int = _ROOM) -> None:
+        """Keep and multiply the columns to come in single precision, twice as fast. For a real basis."""
+        self._earlier, self.single = self._store[: self.size], True
+        self._store = np.empty((min(room, self.layout.size), self.layout.count), np.float32)
+
+    def _parts(self, first: int, stop: int) -> list[tuple[slice, Array]]:
+        """Return the rows of Qᵀ from ``first`` to ``stop`` by precision, each with its place among them."""
+        split = len(self._earlier)
+        early = self._earlier[first:stop]
+        late = self._store[max(first - split, 0) : max(stop - split, 0)]
+        parts = [(slice(len(early)), early), (slice(len(early), None), late)]
+        return [(place, rows) for place, rows in parts if len(rows)] or parts[:1]
 
     def columns(self, span: slice) -> Array:
         """Return a copy of some columns."""
-        return np.ascontiguousarray(self._store[: self.size][span].T)
+        parts = self._parts(*span.indices(self.size)[:2])
+        return np.ascontiguousarray(np.vstack([rows for _, rows in parts], dtype=self._type).T)
 
     def project(self, block: Array, first: int = 0) -> Array:
         """Return Qᴴ X, for the columns of Q from ``first`` on."""
@@ -39,15 +58,16 @@ class Basis:
 
     def project_each(self, blocks: Sequence[Array], first: int = 0) -> list[Array]:
         """Return Qᴴ X_i for equally wide blocks, in one pass over Q: one wide product is much faster."""
-        dtype = np.result_type(self._type, *blocks)
+        dtype, parts = np.result_type(self._type, *blocks), self._parts(first, self.size)
         total = np.zeros((self.size - first, sum(block.shape[1] for block in blocks)), dtype)
         for span in batches(self.layout.count, ROWS_IN_CACHE):
-            rows, wide = self._store[first : self.size, span], np.hstack([block[span] for block in blocks])
-            if self.single:
-                parts = total.view(float)
-                parts += (np.ascontiguousarray(wide).view(float).astype(np.float32).T @ rows.T).T
-            else:
-                total += times(rows if self.real else rows.conj(), wide)
+            wide = np.hstack([block[span] for block in blocks])
+            for place, rows in parts:
+                if rows.dtype == np.float32:
+                    rough = np.ascontiguousarray(wide).view(float).astype(np.float32)
+                    total.view(float)[place] += (rough.T @ rows[:, span].T).T
+                else:
+                    total[place] += times(rows[:, span] if self.real else rows[:, span].conj(), wide)
         return np.hsplit(self.layout.sum(total), len(blocks))
 
     def expand(self, coordinates: Array, first: int = 0) -> Array:
@@ -59,24 +79,27 @@ class Basis:
         if self.real and coordinates.dtype.kind == "c":
             return self.expand_each(np.ascontiguousarray(coordinates).view(float), first).view(complex)
         count, size, width = coordinates.shape
-        flat = coordinates.transpose(0, 2, 1).reshape(count * width, size).astype(self._store.dtype)
         blocks = np.empty((count, self.layout.count, width), self._type)
-        for span in batches(self.layout.count, ROWS_IN_CACHE):
-            product = flat @ self._store[first : first + size, span]
-            blocks[:, span] = product.reshape(count, width, span.stop - span.start).transpose(0, 2, 1)
+        for span, tile in self._products(coordinates.transpose(0, 2, 1).reshape(count * width, size), first):
+            blocks[:, span] = tile.reshape(count, width, span.stop - span.start).transpose(0, 2, 1)
         return blocks
 
     def expand_all(self, coordinates: Sequence[Array]) -> list[Array]:
         """Return Q Y_i for complex Y_i of any shapes, in one pass over a real Q. Not collective."""
         padded = [np.pad(block, ((0, self.size - len(block)), (0, 0))) for block in coordinates]
-        flat = np.ascontiguousarray(np.hstack(padded)).view(float)
         blocks = [np.empty((self.layout.count, block.shape[1]), complex) for block in coordinates]
         cuts = np.cumsum([2 * block.shape[1] for block in blocks])[:-1]
-        for span in batches(self.layout.count, ROWS_IN_CACHE):
-            parts = np.hsplit(self._store[: self.size, span].T @ flat, cuts)
-            for block, part in zip(blocks, parts, strict=True):
-                block.view(float)[span] = part
+        for span, tile in self._products(np.ascontiguousarray(np.hstack(padded)).view(float).T, 0):
+            for block, part in zip(blocks, np.vsplit(tile, cuts), strict=True):
+                block.view(float)[span] = part.T
         return blocks
+
+    def _products(self, flat: Array, first: int) -> Iterator[tuple[slice, Array]]:
+        """Yield Yᵀ Qᵀ for some rows of Q at a time, given Yᵀ."""
+        parts = self._parts(first, first + flat.shape[1])
+        factors = [(flat[:, place].astype(rows.dtype), rows) for place, rows in parts]
+        for span in batches(self.layout.count, ROWS_IN_CACHE):
+            yield span, reduce(iadd, (factor @ rows[:, span] for factor, rows in factors))
 
     def remainder(self, block: Array, first: int = 0) -> Array:
         """Return X − Q Qᴴ X, for the columns of Q from ``first`` on."""
@@ -102,24 +125,25 @@ class Basis:
             # What cancels again was rounding error of the first pass.
             block = self.orthonormal(self.remainder(block), 0.5)
         block = block[:, : self.layout.size - self.size]
-        self.append(block)
-        return block.astype(np.float32).astype(float) if self.single else block
+        return self.append(block)
 
-    def append(self, columns: Array) -> None:
-        """Add columns that are orthonormal already, to each other and to the basis."""
-        size = self.size + columns.shape[1]
-        if size > len(self._store):
-            larger = np.empty((2 * size, self.layout.count), self._store.dtype)
-            larger[: self.size] = self._store[: self.size]
+    def append(self, columns: Array) -> Array:
+        """Add columns without a test, and return them as they are stored. Not collective."""
+        start = self.size - len(self._earlier)
+        stop = start + columns.shape[1]
+        if stop > len(self._store):
+            larger = np.empty((2 * stop, self.layout.count), self._store.dtype)
+            larger[:start] = self._store[:start]
             self._store = larger
         for span in batches(self.layout.count, ROWS_IN_CACHE):
-            self._store[self.size : size, span] = columns[span].T
-        self.size = size
+            self._store[start:stop, span] = columns[span].T
+        self.size += columns.shape[1]
+        return columns.astype(np.float32).astype(float) if self.single else columns
 
     def keep(self, first: int, chosen: Array) -> None:
-        """Of the columns from ``first`` on, keep only some. Not collective."""
-        self.size = first + len(chosen)
-        self._store[first : self.size] = self._store[first + chosen]
+        """Of the latest columns, from ``first`` on, keep only some. Not collective."""
+        self.size, start = first + len(chosen), first - len(self._earlier)
+        self._store[start : start + len(chosen)] = self._store[start + chosen]
 
     def orthonormal(self, block: Array, least: float) -> Array:
         """Return columns of this basis's type for the directions with singular values above ``least``."""

@@ -33,8 +33,10 @@ class Guides:
     def __init__(self, goals: Sequence[Goal], distances: Array, sampled: Subspace, point: complex) -> None:
         self._goals, self._distances, self._point = goals, distances, point
         span, self._lead, rough = seeds(goals, int(distances.max(axis=1).argmin()), sampled, point)
-        self.space = Subspace(sampled.system, sampled.work, room=15 * self._lead)
+        self.space = Subspace(sampled.system, sampled.work)
         self.space.add_orthonormal(sampled.basis.expand(span))
+        if sampled.basis.single:  # Corrections have small coordinates, so their rounding hardly counts.
+            self.space.basis.go_single(room=15 * self._lead)
         self._known = {index: vectors for index, (_, vectors) in rough.items()}
         self._wanted = [
             vectors[:, goals[index].task.region.depth(values) > 0]

@@ -42,9 +42,10 @@ class JointSearch:
         self._distances, self._legs = distances, legs
         for leg in legs:
             leg.resolvent.serve(self._goals[leg.middle])
+        self._sampled = Subspace.started(system, task)
         # The samples need be no more precise than the factors, unless they must hold a null space.
-        rough = all(leg.resolvent.rough for leg in legs) and (task.start is None or not task.start.shape[1])
-        self._sampled = Subspace(system, task.work, single=True) if rough else Subspace.started(system, task)
+        if all(leg.resolvent.rough for leg in legs) and not self._sampled.size:
+            self._sampled.basis.go_single()
 
     def run(self) -> list[Found | None]:
         """Return each goal's eigenpairs, or None where it needs a search of its own.
@@ -123,7 +124,7 @@ class JointSearch:
             rough, self._sampled = self._sampled, Subspace(goal.system, goal.task.work)
             self._sampled.weights = rough.weights
             for span in batches(rough.size, 4 * BLOCK):
-                self._sampled.add(rough.basis.columns(span).astype(float))
+                self._sampled.add(rough.basis.columns(span))
         self._sampled.adopt(goal.system, goal.task.work)
         leg.resolvent.serve(goal)
         found, trouble = CellSearch(goal, self._sampled, leg.resolvent).run()

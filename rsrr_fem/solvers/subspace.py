@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import scipy.linalg as la
@@ -26,17 +25,15 @@ class Subspace:
     The basis is real for real matrices and for symmetric ones. The projected problem is then
     symmetric if T is, and its eigenvalues' errors go as the square of the vectors'.
 
-    ``storage`` is passed on to the `Basis`.
-
     Attributes:
         weights: Those of the first probes, which later ones share.
         on_growth: Called with each block of new columns, if set.
     """
 
-    def __init__(self, system: System, work: Work, real: bool | None = None, **storage: Any) -> None:
+    def __init__(self, system: System, work: Work, real: bool | None = None) -> None:
         terms = system.terms
         self.system, self.work = system, work
-        self.basis = Basis(terms.layout, terms.real or terms.symmetric if real is None else real, **storage)
+        self.basis = Basis(terms.layout, terms.real or terms.symmetric if real is None else real)
         self._symmetric = terms.symmetric and self.basis.real
         self.matrices = np.empty((len(terms), 0, 0), float if terms.real and self.basis.real else complex)
         self.weights: tuple[Array, Array] | None = None
@@ -110,8 +107,7 @@ class Subspace:
         """
         old = self.size
         with self.work.timing("basis"):
-            columns = self.basis.orthonormal(block, least)
-            self.basis.append(columns)
+            columns = self.basis.append(self.basis.orthonormal(block, least))
         if not columns.shape[1]:
             return
         self._project(columns)
