@@ -147,6 +147,12 @@ def test_a_temperature_sweep_equals_single_solves_for_less(stub, supports, lower
     assert np.all(np.diff(sweep.frequencies[:, 0]) < 0)
 
 
+def test_a_free_sweep_refuses_a_step_whose_mode_sinks_among_the_rigid_ones(stub):
+    structure = rf.Structure(stub, MATERIALS)
+    with pytest.raises(rf.Error, match="has a flexible mode below"):
+        structure.sweep(0, 3000, parameter=("core", "shear.g0", [1e6, 1e5, 1e-9]))
+
+
 def test_tracks_pass_through_a_crossing(box):
     """Twisting stiffens with the shear modulus and overtakes the sideways bending."""
     ply = rf.Orthotropic(young=(1e10,) * 3, poisson=(0, 0, 0), shear=(2e9, 2e9, 2e9), density=1000)

@@ -69,6 +69,24 @@ def test_a_basis_stays_orthonormal_under_cancellation(real):
     assert layout.norms(basis.remainder(block)).max() < 1e-7
 
 
+@pytest.mark.parametrize(("doubles", "first"), [(0, 0), (5, 0), (5, 3), (5, 7), (12, 2)])
+def test_single_precision_rounds_only_the_later_columns(doubles, first):
+    layout = Layout.even(COMM, 5000)
+    basis, given, block = Basis(layout, True, room=4), layout.random(12, 0), (1 + 2j) * layout.random(3, 1)
+    basis.append(given[:, :doubles])
+    basis.go_single(room=2)
+    stored = np.hstack([given[:, :doubles], basis.append(given[:, doubles:])])
+    assert np.array_equal(stored[:, doubles:], given[:, doubles:].astype(np.float32))
+    assert np.array_equal(basis.columns(slice(first, 9)), stored[:, first:9])
+    errors = abs(basis.project(block, first) - layout.sum(stored[:, first:].T @ block)).max(axis=1)
+    assert (errors < np.where(np.arange(first, 12) < doubles, 1e-10, 1e-2)).all()
+    mixing = np.random.default_rng(0).normal(size=(12, 4)).view(complex)
+    assert np.allclose(basis.expand(mixing[first:], first), stored[:, first:] @ mixing[first:], 0, 1e-5)
+    whole, early = basis.expand_all([mixing, mixing[:doubles, :1]])
+    assert np.allclose(whole, stored @ mixing, 0, 1e-5)
+    assert np.allclose(early, stored[:, :doubles] @ mixing[:doubles, :1], 0, 1e-13)
+
+
 def test_tall_svd_resolves_tiny_singular_values():
     layout, values = Layout.even(COMM, 50), np.logspace(0, -13, 20)
     rng = np.random.default_rng(0)

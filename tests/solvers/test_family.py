@@ -9,13 +9,14 @@ import scipy.sparse as sp
 import rsrr_fem as rf
 from rsrr_fem.nep.spectrum import Work
 from rsrr_fem.solvers.family import Family
+from rsrr_fem.solvers.joint import JointSearch
 from rsrr_fem.solvers.solve import new_task
 
 REGION = rf.Rectangle(1 - 0.1j, 2 + 0.4j)
 
 
-def check(steady, varying, moduli, skew=0.0):
-    """Solve K + g V − z² for each g, with the eigenvalues √(steady + g varying). Return the work."""
+def problems_of(steady, varying, moduli, skew=0.0):
+    """Return K + g V − z² for each g, with the eigenvalues √(steady + g varying), and their vectors."""
     size, rng = len(steady), np.random.default_rng(len(steady))
     turn = sp.block_diag(
         list(map(sp.coo_array, np.linalg.qr(rng.normal(size=(size // 10, 10, 10)))[0])), "csr"
@@ -27,21 +28,28 @@ def check(steady, varying, moduli, skew=0.0):
         rf.SplitProblem._of(matrices, [lambda z: 1, lambda z, g=g: g, lambda z: -z * z], "KVM")
         for g in moduli
     ]
+    return problems, turn
+
+
+def check(steady, varying, moduli, skew=0.0, **settings):
+    """Solve the problems together, and compare with the closed form. Return the work."""
+    problems, turn = problems_of(steady, varying, moduli, skew)
     total = Work()
-    with new_task(problems[0], REGION, progress=False) as shared, Family() as family:
+    with new_task(problems[0], REGION, progress=False, **settings) as shared, Family() as family:
         tasks = [replace(shared, work=Work()) for _ in moduli]
         for g, task, (found, trouble) in zip(moduli, tasks, family.search(problems, tasks), strict=True):
-            exact = np.sqrt(steady + g * varying + 0j)
-            exact = np.sort_complex(exact[REGION.depth(exact) > 0])
-            spectrum = found.spectrum(task, matrices[0].layout)
+            every = np.sqrt(steady + g * varying + 0j)
+            exact = np.sort_complex(every[REGION.depth(every) > 0])
+            spectrum = found.spectrum(task, problems[0].matrices[0].layout)
             assert not trouble
             assert spectrum.eigenvalues == pytest.approx(exact, rel=1e-8)
             assert (abs(spectrum.eigenvalues / exact - 1) <= spectrum.errors + 1e-13).all()
             assert (spectrum.errors <= 1e-8).all()
             vectors = spectrum.layout.gather(spectrum.vectors, to_all=True)
-            residuals = (wholes[0] + g * wholes[1]) @ vectors - wholes[2] @ vectors * exact**2
             assert np.linalg.norm(vectors, axis=0) == pytest.approx(1)
-            assert (np.linalg.norm(residuals, axis=0) < 1e-2).all()
+            # The error in the energy norm, which is about √(2 |z|² tol) = 3e-4 at the most.
+            strays = turn.T @ vectors * (every[:, None] - exact**2 / every[:, None])
+            assert (np.linalg.norm(strays, axis=0) < 5e-4).all()
             total.add(task.work)
     return total
 
@@ -58,7 +66,18 @@ def spread(size, inside, seed):
 @pytest.mark.parametrize("size", [10, 600, 6000])
 def test_eigenvalues_that_come_and_go(size):
     work = check(*spread(size, 8, size), np.geomspace(0.3, 3, 14) * (1 + 0.4j))
-    assert work.factorisations <= 6
+    assert work.factorisations <= 3
+    assert work.solves <= 4 * check(*spread(max(size, 600), 8, size), [1 + 0.4j]).solves
+
+
+@pytest.mark.parallel
+def test_little_memory_holds_one_factorisation_at_a_time(monkeypatch):
+    legs, run = [], JointSearch.run
+    monkeypatch.setattr(JointSearch, "run", lambda self: legs.append(len(self._legs)) or run(self))
+    family = *spread(6000, 5, 0), np.geomspace(0.5, 2, 12) * (1 + 0.4j)
+    needed = check(*family).factor_bytes + 7000 * 6000
+    check(*family, memory_gb=1.001 * needed / 1e9)
+    assert legs == [2, 1, 1]
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -68,19 +87,29 @@ def test_any_order_and_spacing(seed):
 
 
 @pytest.mark.parallel
-@pytest.mark.parametrize("step", [1, 3, 6])
-def test_an_eigenvalue_that_visits_one_step_only(step):
-    steady, varying = spread(600, 6, 0)
+@pytest.mark.parametrize(("step", "size"), [(1, 600), (3, 6000), (6, 600)])
+def test_an_eigenvalue_that_visits_one_step_only(step, size):
+    steady, varying = spread(size, 6, 0)
     steady[0], varying[0] = -97, 100  # It lies at 10 and beyond, or at √3 for g = 1.
     moduli = np.linspace(2, 2.5, 10)
     moduli[step] = 1
     check(steady, varying, moduli)
 
 
-def test_a_large_cluster():
-    steady, varying = spread(600, 4, 1)
-    steady[:11], varying[:11] = 1.5, 0.5
+@pytest.mark.parametrize(("size", "stride"), [(600, 1), (6000, 10)], ids=["double", "single"])
+def test_a_large_cluster(size, stride):
+    steady, varying = np.minimum(spread(size, 4, 1), 2e4)  # Stiffer ones would blur the closed form.
+    steady[: 11 * stride : stride], varying[: 11 * stride : stride] = 1.5, 0.5
     check(steady, varying, np.linspace(0.8, 1.3, 6))
+
+
+@pytest.mark.parametrize("size", [600, 6000], ids=["double", "single"])
+@pytest.mark.parametrize("step", [2, 7])
+def test_an_eigenvalue_that_crosses_the_region_within_one_leg(step, size):
+    steady, varying = spread(size, 6, 0)
+    moduli = np.linspace(1, 1.3, 10)
+    steady[0], varying[0] = 2 - 300 * moduli[step], 300  # At √2 in this step, and far off in the others.
+    check(steady, varying, moduli)
 
 
 def test_a_crowded_region_is_cut_for_all_steps(monkeypatch):
