@@ -5,4 +5,4 @@ import numpy as np
 TEMPERATURES = np.linspace(10, 40, 20)
 """The sweep's steps, over which the polymer's modulus changes seventeenfold."""
 CHECKED_STEP = 6
-"""The step that is compared with a single solve. It gets no factors or samples of its own."""
+"""The step that is compared with a single solve. It gets no factors of its own."""
