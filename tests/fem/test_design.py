@@ -8,7 +8,7 @@ import ufl
 from dolfinx import fem
 
 import rsrr_fem as rf
-from models.common import ALUMINIUM, COMM, ZN1
+from models.common import ALUMINIUM, COMM, ZN1, once
 from rsrr_fem.materials.solids import parameters, with_parameter
 from tests.solids import STEEL, dense, value_at
 
@@ -104,12 +104,11 @@ def test_response_to_a_force_matches_direct_solves(stub, rpm):
     at_tip, at_middle = (np.flatnonzero(np.isclose(places, point).all(axis=1)) for point in (tip, middle))
     load = np.zeros(len(places))
     load[at_tip] = 0, 0.5, 1
-    direct = np.array(
-        [
-            np.linalg.solve(value_at(matrices, structure.problem, f), load)[[at_tip, at_middle]]
-            for f in frequencies
-        ]
-    )
+    direct = once(
+        lambda: np.array(
+            [np.linalg.solve(value_at(matrices, structure.problem, f), load) for f in frequencies]
+        )
+    )[:, [at_tip, at_middle]]
     errors = np.linalg.norm(response.displacements - direct, axis=(1, 2)) / np.linalg.norm(
         direct, axis=(1, 2)
     )

@@ -28,19 +28,34 @@ def mpiexec(ranks, *arguments, limit=100):
     )
 
 
-# Ranks outnumber the cores here, so slow cases that add nothing under MPI run in serial only.
+def without(*names):
+    """Ranks may outnumber the cores, so slow cases that add nothing under MPI run in serial only."""
+    return ["-k", f"not ({' or '.join(names)})"]
+
+
 @pytest.mark.parametrize(
     ("ranks", "selection"),
     [
-        (3, ["tests/linalg", "tests/solvers", "tests/output", "-k", "not (matrix-free or leak or charts)"]),
-        (3, ["tests/fem", "-k", "not (differences and not g0) and not (FractionalZener or ConstantLoss)"]),
+        (3, ["tests/linalg", "tests/solvers", "tests/output", *without("matrix-free", "leak", "charts")]),
+        (
+            3,
+            [
+                "tests/fem",
+                *without(
+                    "(differences and not g0)",
+                    "FractionalZener",
+                    "ConstantLoss",
+                    "direct_solves[0]",
+                    "for_less[clamped]",
+                ),
+            ],
+        ),
         (
             4,
             [
                 "tests/solvers/test_settings.py::test_groups",
                 "tests/fem/test_structure.py::test_a_tip_mass_on_any_partition",
-                "-k",
-                "not as_callback",
+                *without("as_callback"),
             ],
         ),
     ],
