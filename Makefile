@@ -8,9 +8,10 @@ demo:
 	@scripts/setup.sh binary
 	$(BIN)/python -m models.fitting
 
+# The tests start many processes, which share their bytecode.
 test:
 	@scripts/setup.sh binary,test
-	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 lint:
 	@scripts/setup.sh binary,test

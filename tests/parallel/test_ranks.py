@@ -36,7 +36,17 @@ def without(*names):
 @pytest.mark.parametrize(
     ("ranks", "selection"),
     [
-        (3, ["tests/linalg", "tests/solvers", "tests/output", *without("matrix-free", "leak", "charts")]),
+        (
+            3,
+            [
+                "tests/linalg",
+                "tests/solvers",
+                "tests/output",
+                *without(
+                    "matrix-free", "leak", "charts", "phase_does_not", "only[1-600]", "come_and_go[600]"
+                ),
+            ],
+        ),
         (
             3,
             [

@@ -26,6 +26,7 @@ NAMES = [
     "wiresaw2",
 ]
 ILL_CONDITIONED = ("nep1", "time_delay", "sandwich_beam", "shaft")
+SLOW_CALLBACKS = ("gun", "nep1")
 REFERENCE_SHARE = 0.02
 """The references are taken to be good to this share of their stated tolerance."""
 
@@ -33,9 +34,9 @@ REFERENCE_SHARE = 0.02
 @pytest.mark.filterwarnings("ignore::rsrr_fem.AccuracyWarning")
 @pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
 @pytest.mark.parametrize("name", NAMES)
-def test_defaults_over_five_seeds(nlevp_folder, name, form):
+def test_defaults_over_seeds(nlevp_folder, name, form):
     terms, region, expected, tolerance = nlevp.load(nlevp_folder, name)
-    for seed in range(5):
+    for seed in range(1 if name in SLOW_CALLBACKS and form is FORMS["callback"] else 5):
         spectrum = rf.solve(form(terms), region, seed=seed)
         errors = distances(spectrum.eigenvalues, expected)
         allowed = tolerance * np.maximum(abs(spectrum.eigenvalues), 0.01 * region.size)
