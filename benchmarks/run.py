@@ -2,7 +2,8 @@
 
 Each contender has a process of its own, the same matrices and the same cores. Its eigenvalues are
 checked to 1e-8 against a solve with a tighter tolerance. A peer gets the loosest tolerance that
-passes this check.
+passes this check. A sweep is compared with the mean of the single solves just before and after it,
+since a machine's speed drifts.
 """
 
 import argparse
@@ -25,8 +26,8 @@ OURS = ("rsrr-fem", 1)
 PLANS = {
     "gun": [OURS, ("NLEIGS", 1), ("CISS", 1)],
     "plate": [OURS, ("NLEIGS", 1), ("undamped", 1)],
-    "fitting-small": [OURS, ("NLEIGS", 1), ("undamped", 1), ("sweep", 1)],
-    "fitting": [OURS, ("rsrr-fem", 2), ("NLEIGS", 2), ("NLEIGS", 1), ("undamped", 1), ("sweep", 1)],
+    "fitting-small": [OURS, ("sweep", 1), ("NLEIGS", 1), ("undamped", 1)],
+    "fitting": [OURS, ("sweep", 1), ("NLEIGS", 1), ("undamped", 1), ("rsrr-fem", 2), ("NLEIGS", 2)],
     "fitting-tenth": [("mesh to file", 2)],
     "fitting-million": [("mesh to file", 2), ("one LDLT", 1)],
 }
@@ -110,13 +111,15 @@ def compare(case: str, shared: dict[str, Any]) -> None:
         if not figures:
             print(f"| {case} | {contender} | {ranks} | failed, or no answer in {TIME_LIMIT} s |", flush=True)
             continue
-        ours = ours or figures["seconds"]
+        ours = single = ours or figures["seconds"]
+        if contender == "sweep":
+            single = (ours + launch(1, contender="rsrr-fem", tol=ACCURACY, **shared)["seconds"]) / 2
         cells = [
             case,
             contender,
             ranks,
             f"{figures['seconds']:.3g}",
-            f"{figures['seconds'] / ours:.2f}",
+            f"{figures['seconds'] / single:.2f}",
             f"{figures['gb']:.2f}",
             figures["factorisations"],
             figures["solves"],
