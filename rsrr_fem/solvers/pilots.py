@@ -9,9 +9,8 @@ from ..arrays import Array, batches
 from .found import Found
 from .guides import Guides
 from .mixtures import mixed_bounds
-from .pairs import field
 from .resolvent import Resolvent
-from .steps import Bounds, Step, aims
+from .steps import Bounds, Step
 from .subspace import Subspace
 from .task import Goal
 
@@ -21,6 +20,10 @@ _ROUGH = 1e-3
 """A usual estimate of the relative error that the samples leave."""
 _PROMISING = 0.7
 """The expected lag from which a step is worth checking."""
+_SAFE = 0.5
+"""The lag up to which a pair is left alone when its step has failed."""
+_MENDABLE = 50
+"""The largest lag that one correction usually removes."""
 
 
 class Leg(NamedTuple):
@@ -39,13 +42,19 @@ class _Checked(NamedTuple):
     def lags(self) -> Array:
         return self.step.lags(self.bounds)
 
+    def lagging(self, size: int) -> Step:
+        """Return the pairs that failed, or nearly."""
+        pairs = [pair for pair, lag in zip(self.step.pairs, self.lags, strict=True) if lag > _SAFE]
+        return Step(self.step.goal, pairs, size)
+
 
 class Pilots:
     """A subspace that grows until it holds the eigenvectors of all steps. Collective.
 
     A pilot is a step that gets one round of refinement, which serves the steps around it too. The
     next is the one expected to lag most: to have the largest error over what is allowed. That guess
-    only saves work. A check of each step has the last word.
+    only saves work. A check of each step has the last word. Where it fails for a few pairs, just
+    those are corrected.
 
     Args:
         goals, distances, legs: As for `JointSearch`.
@@ -70,6 +79,7 @@ class Pilots:
                     self._pilot(int(self._expected.argmax()))
             for leg in self._legs:
                 self._check([index for index in leg.steps if self._expected[index]], leg.resolvent)
+                self._mend([index for index in leg.steps if self._expected[index]], leg.resolvent)
         return [self._checked[index].step.values for index in range(len(self._goals))]
 
     def passed(self) -> list[int]:
@@ -89,35 +99,48 @@ class Pilots:
 
     def _pilot(self, index: int) -> None:
         """Give a step one round, and update the lags that are expected of all."""
-        expected, distances = self._expected, self._distances[index]
+        expected, distances, resolvent = self._expected, self._distances[index], self._resolvents[index]
         self._task.progress.report(0.85 - 0.02 * np.log1p(expected.max()), f"refining {len(expected)} steps")
         if index in self._checked:
             step, bounds = self._checked[index]
             again = self._guides.step(index, 1)
-            good = step.values[step.lags(bounds) < 0.5]
+            good = step.values[step.lags(bounds) < _SAFE]
             pairs = [pair for pair in again.pairs if not np.isclose(pair.value, good, 1e-7, 0).any()]
-            self._correct(index, Step(step.goal, pairs, self._space.size))
+            self._correct([Step(step.goal, pairs, self._space.size)], resolvent, again=True)
         else:
             step = self._guides.pilot(index, max(expected[index], 1) / 10)
-            lag = self._correct(index, step)[step.goal.task.region.depth(step.values) > 0].max(initial=0.1)
+            lags = self._correct([step], resolvent, again=False)
+            lag = lags[step.goal.task.region.depth(step.values) > 0].max(initial=0.1)
             expected *= (lag / expected[index]) ** np.exp(-distances)
         expected *= _shares_left(self._distances, index)
 
-    def _correct(self, index: int, step: Step) -> Array:
-        """Add the corrections that some pairs need, and return their lags."""
-        if not step.pairs:
+    def _mend(self, failed: list[int], resolvent: Resolvent) -> None:
+        """Correct the lagging pairs of steps that have just failed, all at once, if they are few."""
+        steps = [self._checked[index].lagging(self._space.size) for index in failed]
+        most = 2 * max(len(checked.lags) for checked in self._checked.values())
+        if sum(len(step.pairs) for step in steps) <= most and (self._expected[failed] < _MENDABLE).all():
+            self._correct(steps, resolvent, again=True)
+            self._expected[failed] = _PROMISING  # Worth a check, but not a pilot.
+
+    def _correct(self, steps: Sequence[Step], resolvent: Resolvent, again: bool) -> Array:
+        """Add the corrections that some pairs need, and more if ``again``. Return their lags."""
+        if not (steps := [step for step in steps if step.pairs]):
             return np.empty(0)
-        space, resolvent, (_, system, task) = self._space, self._resolvents[index], step.goal
+        space = self._space
+        coefficients = np.hstack([step.goal.system.at(step.values) for step in steps])
         with space.work.timing("estimating"):
-            residual = system.terms.combine(system.at(step.values), space.basis.expand(step.coordinates))
+            vectors = space.basis.expand(np.hstack([step.coordinates for step in steps]))
+            residual = space.system.terms.combine(coefficients, vectors)
+            del vectors
             corrections = resolvent.solve(residual)
-            errors = step.gains(resolvent) * abs(space.basis.layout.dots(residual.conj(), corrections))
-        worst = (errors / task.region.scale(step.values)).max()
+            errors = abs(space.basis.layout.dots(residual.conj(), corrections))
+        errors *= np.hstack([step.gains(resolvent) for step in steps])
+        worst = (errors / np.hstack([step.goal.task.region.scale(step.values) for step in steps])).max()
         space.work.history.append(("refining", space.work.solves, float(worst)))
-        lags = errors / np.maximum(aims(step.goal, step.values), field(step.pairs, "error"))
+        lags = errors / np.hstack([step.attainable for step in steps])
         # Weighted so that a direction with a singular value under one is not needed.
         lengths = np.maximum(space.basis.layout.norms(corrections), np.finfo(float).tiny)
-        corrections *= np.minimum((15 if index in self._checked else 4) * np.sqrt(lags), 6) / lengths
+        corrections *= np.minimum((15 if again else 4) * np.sqrt(lags), 6) / lengths
         space.extend_obliquely(corrections, 1.0, abs(resolvent.coefficients))
         return lags
 

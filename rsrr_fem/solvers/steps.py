@@ -47,6 +47,11 @@ class Step:
         # What lies closer to the edge than this is reported as on it.
         self.allowed = np.maximum(_BOUND * own, aims(goal, self.values) / 9)
 
+    @property
+    def attainable(self) -> Array:
+        """The `aims`, or the errors of the projected problem where those are larger."""
+        return np.maximum(aims(self.goal, self.values), field(self.pairs, "error"))
+
     def gains(self, resolvent: Resolvent) -> Array:
         """Return the factors from each rᵀ T(σ)⁻¹ r to the truncation error, as `estimate` has them."""
         return reach_and_safety(self.goal, resolvent, self.values)[1] * field(self.pairs, "gain")
