@@ -113,7 +113,8 @@ def compare(case: str, shared: dict[str, Any]) -> None:
             continue
         ours = single = ours or figures["seconds"]
         if contender == "sweep":
-            single = (ours + launch(1, contender="rsrr-fem", tol=ACCURACY, **shared)["seconds"]) / 2
+            after = launch(1, contender="rsrr-fem", tol=ACCURACY, **shared)
+            single = (ours + after.get("seconds", ours)) / 2
         cells = [
             case,
             contender,
