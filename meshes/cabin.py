@@ -22,17 +22,17 @@ PROFILE = (
 WIDTH = 1.35
 
 
-def build(path: str | Path, size: float = 0.12) -> Path:
-    """Mesh the air with tetrahedra, in the groups "air" and "walls"."""
-    with model(path, size) as occ:
+def build(path: str | Path, size: float = 0.12, dim: int = 3) -> Path:
+    """Mesh the "air" with tetrahedra, or with ``dim=2`` just its "walls"."""
+    with model(path, size, dim=dim) as occ:
         points = [occ.addPoint(x, 0, z) for x, z in PROFILE]
         side = occ.addPlaneSurface(
             [occ.addCurveLoop([occ.addLine(points[i - 1], points[i]) for i in range(len(points))])]
         )
         occ.extrude([(2, side)], 0, WIDTH, 0)
         occ.synchronize()
-        for dim, name in (3, "air"), (2, "walls"):
-            gmsh.model.addPhysicalGroup(dim, [tag for _, tag in gmsh.model.getEntities(dim)], name=name)
+        for part, name in [(2, "walls"), (3, "air")][: dim - 1]:
+            gmsh.model.addPhysicalGroup(part, [tag for _, tag in gmsh.model.getEntities(part)], name=name)
     return Path(path)
 
 

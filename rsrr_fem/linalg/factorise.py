@@ -1,6 +1,5 @@
 """Chooses how to solve with a sum of matrices."""
 
-from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -11,10 +10,11 @@ from .agreement import everywhere
 from .cholesky import Cholesky, can_factorise
 from .determinant import GatheredLU
 from .direct import DenseLU, Factorisation
-from .matrices import Dense, Sparse
+from .matrices import Dense, Matrix
 from .mumps import Mumps
-from .petsc import Configured, MatrixFree, Options
+from .petsc import Configured, Options
 from .real_form import REAL_PETSC
+from .shell import MatrixFree
 from .terms import Terms
 
 _FEWEST_UNPIVOTED = 5000
@@ -61,7 +61,7 @@ def _cancellation(terms: Terms, coefficients: Array) -> float:
 def factorisation(
     terms: Terms,
     options: Options,
-    approximation: Sequence[Sparse] = (),
+    approximation: Matrix | None = None,
     *,
     precision: Precision = Precision.PIVOTED,
     determinant: bool = False,

@@ -200,17 +200,22 @@ class Dense(Matrix):
 
 
 class Operator(Matrix):
-    """A matrix known only by its action on a block. It has no transpose."""
+    """A matrix known only by its action on a block. It has no transpose.
+
+    Attributes:
+        products: How many vectors it has been applied to.
+    """
 
     real = False
 
     def __init__(self, layout: Layout, action: Callable[[Array], Array]) -> None:
-        self.layout, self.action = layout, action
+        self.layout, self._action, self.products = layout, action, 0
 
     def apply(self, block: Array, transpose: bool = False) -> Array:
         if transpose and self.parity != 1:
             raise NotImplementedError("A matrix-free operator has no transpose.")
-        return self.action(block)
+        self.products += block.shape[1]
+        return self._action(block)
 
     def magnitudes(self) -> Sparse:
         """Stand in for the entries with a diagonal matrix of the same root-mean-square size."""
@@ -221,11 +226,11 @@ class Operator(Matrix):
 
     @cached_property
     def _size(self) -> float:
-        image = self.action(self.layout.random(2, 1))
+        image = self.apply(self.layout.random(2, 1))
         return float(self.layout.norms(image).mean() / np.sqrt(self.layout.size))
 
     @cached_property
     def parity(self) -> int:
         probe = self.layout.random(4, 1)
-        products = self.layout.sum(probe.T @ self.action(probe))
+        products = self.layout.sum(probe.T @ self.apply(probe))
         return int(abs(products - products.T).max() <= _SYMMETRY_TOLERANCE * abs(products).max())

@@ -1,7 +1,7 @@
 """PETSc's side of a solve: options under a prefix, matrices, block solves and Krylov methods."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,7 +12,7 @@ from petsc4py import PETSc
 from ..arrays import Array, batches
 from ..errors import Error
 from .direct import Factorisation
-from .matrices import Sparse
+from .gmres import MOST_STEPS, RESTART
 from .real_form import REAL_PETSC, Form
 from .terms import Terms
 
@@ -61,7 +61,7 @@ class Assembled:
         pieces = [self._pattern(span) for span in batches(layout.count, 15_000)]
         pattern = sp.vstack(pieces, "csr") if pieces else sp.csr_array((0, form.width * layout.size))
         csr = pattern.indptr.astype(PETSc.IntType), pattern.indices.astype(PETSc.IntType)
-        sizes = (_rows(terms, form),) * 2
+        sizes = (row_counts(terms, form),) * 2
         self.matrix: Any = PETSc.Mat()
         if upper:
             self.matrix.createSBAIJ(sizes, 1, csr=csr, comm=layout.comm)
@@ -106,13 +106,15 @@ def scalars(values: Array) -> Array:
     return np.ascontiguousarray(values.real if REAL_PETSC else values, PETSc.ScalarType)
 
 
-def _rows(terms: Terms, form: Form) -> tuple[int, int]:
+def row_counts(terms: Terms, form: Form) -> tuple[int, int]:
     """Return how many of PETSc's rows this rank has, and all have."""
     return form.width * terms.layout.count, form.width * terms.layout.size
 
 
 class PetscSolver(Factorisation):
     """A KSP whose options live in PETSc's database, under a prefix of their own, until closed."""
+
+    _cure = f"Choose another solver or preconditioner with PETSc options under the prefix {PREFIX}."
 
     def __init__(self, terms: Terms, options: Options) -> None:
         super().__init__(terms)
@@ -147,7 +149,7 @@ class PetscSolver(Factorisation):
         conjugate_loads, conjugate_solutions = self._form.conjugates(flipped)
         if conjugate_loads:
             np.conjugate(given, out=given)
-        sizes = _rows(self.terms, self._form), (PETSc.DECIDE, block.shape[1])
+        sizes = row_counts(self.terms, self._form), (PETSc.DECIDE, block.shape[1])
         arrays = [self._form.view(array.T).T for array in (given, found)]
         matrices = [PETSc.Mat().createDense(sizes, array=array, comm=layout.comm) for array in arrays]
         with explained():
@@ -157,8 +159,7 @@ class PetscSolver(Factorisation):
         if (reason := self.ksp.getConvergedReason()) < 0:
             raise Error(
                 f"The iterative solver did not converge (KSP reason {reason}, after "
-                f"{self.ksp.getIterationNumber()} iterations). Give the problem a preconditioner, "
-                f"or choose another solver with PETSc options under the prefix {PREFIX}."
+                f"{self.ksp.getIterationNumber()} iterations). {self._cure}"
             )
         if conjugate_solutions:
             np.conjugate(found, out=found)
@@ -179,7 +180,7 @@ class Configured(PetscSolver):
 
     def __init__(self, terms: Terms, options: Options) -> None:
         direct = options.get("pc_type") in ("lu", "cholesky")
-        defaults = {"ksp_type": "preonly"} if direct else _KRYLOV
+        defaults = {"ksp_type": "preonly"} if direct else KRYLOV
         super().__init__(terms, {**defaults, **options})
         self._sum = Assembled(terms, self._form)
         self._own(self._sum.matrix)
@@ -192,49 +193,11 @@ class Configured(PetscSolver):
             self.ksp.setUp()
 
 
-class MatrixFree(PetscSolver):
-    """GMRES on the action of the sum, preconditioned from a sparse matrix if there is one."""
-
-    def __init__(self, terms: Terms, options: Options, approximation: Sequence[Sparse] = ()) -> None:
-        defaults = (
-            {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"} if approximation else {"pc_type": "none"}
-        )
-        super().__init__(terms, {**_KRYLOV, **defaults, **options})
-        self._form = Form.of(symmetric=False)
-        self._action, sizes = _Action(terms, self._form), (_rows(terms, self._form),) * 2
-        shell = self._own(PETSc.Mat().createPython(sizes, self._action, terms.layout.comm))
-        shell.setUp()
-        nearby = shell
-        if approximation:
-            assembled = Assembled(Terms(tuple(approximation), terms.left, terms.right, False), self._form)
-            assembled.fill(np.ones(len(approximation)))
-            nearby = self._own(assembled.matrix)
-        with explained():
-            self.ksp.setOperators(shell, nearby)
-            self.ksp.setFromOptions()
-
-    def factorise(self, coefficients: Array) -> None:
-        self._action.coefficients = coefficients
-
-
-class _Action:
-    """The context of a PETSc shell matrix."""
-
-    coefficients: Array
-
-    def __init__(self, terms: Terms, form: Form) -> None:
-        self._terms, self._form = terms, form
-
-    def mult(self, _: Any, given: Any, image: Any) -> None:
-        product = self._terms.combine(self.coefficients, self._form.values(given.array_r)[:, None])
-        image.setArray(self._form.view(product.astype(complex, copy=False).ravel()))
-
-
-_KRYLOV = {
+KRYLOV = {
     "ksp_type": "gmres",
     "ksp_pc_side": "right",
     "ksp_rtol": 1e-8,
-    "ksp_max_it": 5000,
-    "ksp_gmres_restart": 1000,
+    "ksp_max_it": MOST_STEPS,
+    "ksp_gmres_restart": RESTART,
     "ksp_gmres_cgs_refinement_type": "refine_ifneeded",
 }

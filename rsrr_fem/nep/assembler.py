@@ -28,6 +28,14 @@ class Assembler:
         self.width = problem.comm.size if problem.independent else 1
         self._latest: tuple[complex, Operator] | None = None
         self._overwrites = False
+        self._ahead: dict[complex, Matrix] = {}
+
+    def is_matrix_free(self, z: complex) -> bool:
+        """Whether T(z) is an operator. If z is asked for next, it is not assembled again."""
+        if self.width > 1:
+            return False
+        self._latest, self._ahead = None, {z: self.passing(z)}
+        return isinstance(self._ahead[z], Operator)
 
     def __call__(self, z: complex) -> Matrix:
         """Return T(z)."""
@@ -63,11 +71,22 @@ class Assembler:
                     ) from cause
         return matrix
 
-    def _assemble(self, z: complex) -> Matrix:
+    def passing(self, z: complex) -> Matrix:
+        """Return T(z), to be used only until the next call."""
+        if z in self._ahead:
+            return self._ahead.pop(z)
+        self._ahead.clear()
         given = self._call([z], [z])
         if not hasattr(self, "layout"):
             self.layout = self.problem.layout(given)
-        return distribute(given, self.layout, f"T({z:.6g})")
+        matrix = distribute(given, self.layout, f"T({z:.6g})")
+
+        def counted(block: Array) -> Array:
+            self._work.products += block.shape[1]
+            with self._work.timing("products"):
+                return matrix.apply(block)
+
+        return Operator(self.layout, counted) if isinstance(matrix, Operator) else matrix
 
     def _lasting(self, z: complex) -> Matrix:
         """Return T(z) in a form that later calls cannot change.
@@ -77,7 +96,7 @@ class Assembler:
         """
         earlier = self._latest if not self._overwrites else None
         before = earlier[1].apply(self.layout.random(1, 4)) if earlier else None
-        matrix = self._assemble(z)
+        matrix = self.passing(z)
         if not isinstance(matrix, Operator):
             return matrix
         if earlier and before is not None:

@@ -13,7 +13,8 @@ from ..errors import Error, freeze
 from ..linalg.agreement import Comm
 from ..linalg.convert import distribute, layout_of
 from ..linalg.layout import Layout
-from ..linalg.matrices import Matrix, Sparse
+from ..linalg.matrices import Matrix
+from ..linalg.preconditioner import Approximation, approximation_of, unpreconditioned
 from .functions import Functions, checked
 from .spectrum import Spectrum
 
@@ -54,13 +55,6 @@ def _lasting(comm: Comm) -> Comm:
     return comm.Split(0, comm.rank)  # type: ignore[return-value]
 
 
-def approximation_of(matrix: Any, layout: Layout) -> tuple[Sparse, ...]:
-    """Return a user's preconditioner as a sum of sparse matrices, which is empty for None."""
-    if matrix is None:
-        return ()
-    return (distribute(matrix, layout, "The preconditioner").sparse(),)
-
-
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class SplitProblem(Problem):
     """T(z) = Σ f_i(z) A_i. Creating one is collective, and copies the matrices.
@@ -71,13 +65,14 @@ class SplitProblem(Problem):
             PETSc's, and keeps its share. f_i takes one complex number, and must be analytic in
             the region searched.
         comm: The ranks that solve together: by default those of the PETSc matrices, or all.
-        preconditioner: A sparse matrix near T, for when some A_i is matrix-free.
+        preconditioner: For when some A_i is matrix-free: a matrix near T, a ``LinearOperator`` near
+            its inverse, or a function of z that returns either.
     """
 
     matrices: tuple[Matrix, ...]
     functions: Functions
     names: tuple[str, ...]
-    approximation: tuple[Sparse, ...]
+    approximation: Approximation
 
     def __init__(
         self, terms: Iterable[tuple[Any, Function]], *, comm: Comm | None = None, preconditioner: Any = None
@@ -96,10 +91,8 @@ class SplitProblem(Problem):
 
     def _hold(self, matrices: Iterable[Matrix], functions: list[Function], names: Iterable[str] = ()) -> None:
         names = tuple(names) or tuple(f"The function of term {i}" for i in range(len(functions)))
-        freeze(
-            self, matrices=tuple(matrices), functions=checked(functions, names), names=names, approximation=()
-        )
-        freeze(self, comm=self.matrices[0].layout.comm)
+        freeze(self, matrices=tuple(matrices), functions=checked(functions, names), names=names)
+        freeze(self, comm=self.matrices[0].layout.comm, approximation=unpreconditioned)
 
     @staticmethod
     def _of(matrices: Iterable[Matrix], functions: list[Function], names: Iterable[str] = ()) -> SplitProblem:
@@ -123,7 +116,8 @@ class CallbackProblem(Problem):
         comm: The ranks that solve together. They all call ``assemble`` with the same z.
         independent: True if one rank can call ``assemble`` by itself, for a whole matrix.
             The ranks then assemble different points at the same time.
-        preconditioner: A sparse matrix near T, for when T is matrix-free.
+        preconditioner: For when T is matrix-free: a matrix near T, a ``LinearOperator`` near its
+            inverse, or a function of z that returns either.
     """
 
     assemble: Callable[[complex], Any]

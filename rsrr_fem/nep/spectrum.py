@@ -24,6 +24,7 @@ class Work:
         real_factorisations: How many of them were in real arithmetic.
         solves: Right-hand sides solved for.
         assemblies: Calls of a callback, on all ranks together.
+        products: Products of a matrix-free T, or of a matrix-free term, with one vector.
         basis_size: The largest number of basis vectors held at once.
         factor_bytes: The memory of one factorisation, as its symbolic analysis estimates it.
         groups: The number of groups that the ranks formed.
@@ -47,6 +48,7 @@ class Work:
     seconds: dict[str, float] = field(default_factory=dict)
     miss_probability: float = np.nan
     singular_values: list[float] = field(default_factory=list)
+    products: int = 0
 
     @contextmanager
     def timing(self, activity: str) -> Iterator[None]:
@@ -63,6 +65,7 @@ class Work:
         self.real_factorisations += other.real_factorisations
         self.solves += other.solves
         self.assemblies += other.assemblies
+        self.products += other.products
         self.basis_size = max(self.basis_size, other.basis_size)
         self.factor_bytes = max(self.factor_bytes, other.factor_bytes)
         self.miss_probability = np.fmax(self.miss_probability, other.miss_probability)

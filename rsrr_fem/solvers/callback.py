@@ -6,20 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array, clusters
+from ..linalg.preconditioner import approximation_of
 from ..linalg.terms import Terms
 from ..nep.assembler import Assembler
 from ..nep.cells import Bisection, Cell
+from ..nep.fit import MOST_CUTS, not_analytic
 from ..nep.interpolant import interpolate
-from ..nep.problems import approximation_of
 from .found import Found
 from .projected.clusters import CLEARANCE
 from .rsrr.cells import search
 from .rsrr.search import Outcome
 from .task import System, Task, balance
 
-_MOST_CUTS = 6
-_FIT_SHARE, _FIT_LIMITS = 1e-4, (1e-13, 1e-9)
-"""The interpolant's error, as a share of ``tol``: an eigenvalue may be that much more sensitive than T."""
 _ERROR_EXCESS, _NEAR_EDGE = 10, 1e-6
 """A value outside is checked too if within so many estimates of the region, or this share of its size."""
 _SAME = 1e-13
@@ -32,7 +30,7 @@ type Solver = Callable[[System, Task], Outcome]
 
 def solve_callback(assembler: Assembler, task: Task, solver: Solver) -> Outcome:
     """Interpolate T, on parts of the region if one fit will not do, and solve. Collective."""
-    cells, trouble = Bisection[Found](Cell(task.region.outline, 0.0), _MOST_CUTS), ""
+    cells, trouble = Bisection[Found](Cell(task.region.outline, 0.0), MOST_CUTS), ""
     for cell in cells:
         if (system := _interpolated(assembler, cell, task)) is not None:
             found, trouble = solver(system, task)
@@ -41,11 +39,7 @@ def solve_callback(assembler: Assembler, task: Task, solver: Solver) -> Outcome:
             cells.done[cell], repair_trouble = _repaired(assembler, cell, found, misses, task)
             trouble = trouble or repair_trouble
         elif not cells.cut(cell):
-            trouble = (
-                f"T(z) cannot be interpolated near z = {cell.core.centre:.6g}, so it seems not to be "
-                "analytic there. Look for a branch cut, abs() or conj(), "
-                "and choose regions that leave it out."
-            )
+            trouble = not_analytic(cell)
         if trouble:
             break
     return Outcome(Found.merged(cells.done, assembler.layout), trouble)
@@ -54,7 +48,7 @@ def solve_callback(assembler: Assembler, task: Task, solver: Solver) -> Outcome:
 def _interpolated(assembler: Assembler, cell: Cell, task: Task) -> System | None:
     task.progress.report(0.0, "assembling")
     with task.work.timing("interpolating"):
-        fit = interpolate(assembler, task.region, cell, float(np.clip(_FIT_SHARE * task.tol, *_FIT_LIMITS)))
+        fit = interpolate(assembler, task.region, cell, task.tol)
     if fit is None:
         return None
     cell = replace(cell, margin=fit.margin)

@@ -11,15 +11,19 @@ from threadpoolctl import threadpool_limits
 from ..errors import Error, IncompleteError, choice, integer, number, warn
 from ..files import PathLike, as_path
 from ..linalg.agreement import on_root
+from ..linalg.matrices import Operator
 from ..linalg.petsc import user_options
 from ..nep.assembler import Assembler
+from ..nep.cells import Cell
+from ..nep.fit import first_point
 from ..nep.functions import table
 from ..nep.problems import Problem, SplitProblem
 from ..nep.regions import Region
 from ..nep.spectrum import Spectrum
 from .callback import solve_callback
 from .count.determinant import winding
-from .paper import BY_NAME, Method
+from .matrix_free.cells import solve_matrix_free
+from .paper import BY_NAME, Adaptive, Method
 from .progress import showing
 from .rsrr.checkpoint import claim, fingerprint
 from .task import DEFAULT_MISS_PROBABILITY, DEFAULT_TOL, DEFAULT_WARN_ABOVE, System, Task
@@ -153,20 +157,30 @@ def run(problem: Problem, task: Task, method: str | Method = "adaptive", verify:
     settings = f"seed={task.seed}, {method!r}"
     given, problem = problem, problem.algebraic()
     if isinstance(problem, SplitProblem):
-        layout = problem.matrices[0].layout
+        layout, before = problem.matrices[0].layout, _products(problem)
         system = System.of(problem, task.region)
         if task.checkpoint:
             values = on_root(problem.comm, lambda: table(problem.functions, points))
             claim(task.checkpoint, layout, task.region, settings, fingerprint(problem.matrices, values))
         found, trouble = method.find(system, task)
+        task.work.products += _products(problem) - before
     else:
         assembler = Assembler(problem, task.work)
         if task.checkpoint:
             forms = fingerprint(list(assembler.each(list(points))), np.ones((len(points), 1)))
             claim(task.checkpoint, assembler.layout, task.region, settings, forms)
-        found, trouble = solve_callback(assembler, task, method.find)
+        cell = Cell(task.region.outline, 0.0)
+        if isinstance(method, Adaptive) and assembler.is_matrix_free(first_point(task.region, cell)):
+            found, trouble = solve_matrix_free(assembler, task)
+        else:
+            found, trouble = solve_callback(assembler, task, method.find)
         layout = assembler.layout
     return concluded(given, task, found.spectrum(task, layout), trouble, verify)
+
+
+def _products(problem: SplitProblem) -> int:
+    """Return how many products the matrix-free terms have made so far."""
+    return sum(matrix.products for matrix in problem.matrices if isinstance(matrix, Operator))
 
 
 def concluded(problem: Problem, task: Task, spectrum: Spectrum, trouble: str, verify: bool) -> Spectrum:

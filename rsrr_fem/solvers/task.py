@@ -13,8 +13,9 @@ import numpy as np
 from ..arrays import Array
 from ..linalg.agreement import Comm, on_root
 from ..linalg.constraint import Constraint
-from ..linalg.matrices import Matrix, Sparse
+from ..linalg.matrices import Matrix
 from ..linalg.petsc import Options
+from ..linalg.preconditioner import Approximation, unpreconditioned
 from ..linalg.terms import Terms
 from ..nep.cells import Cell
 from ..nep.functions import Functions, analytic_margin, table
@@ -70,7 +71,7 @@ class System:
     terms: Terms
     functions: Functions
     cell: Cell
-    approximation: tuple[Sparse, ...] = ()
+    approximation: Approximation = unpreconditioned
     exact: Callable[[complex], Matrix] | None = None
     noise: float = 0.0
     keeps_multipliers: bool = False

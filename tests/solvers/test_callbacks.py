@@ -34,7 +34,8 @@ def test_kinds_of_matrix(kind):
 
     spectrum = rf.solve(rf.CallbackProblem(assemble), REGION)
     check(spectrum, EXPECTED)
-    assert spectrum.work.assemblies == len(calls) <= len(EXPECTED) + 10
+    assert spectrum.work.assemblies == len(calls)
+    assert kind is aslinearoperator or len(calls) <= len(EXPECTED) + 10  # An operator is sampled itself.
     assert all(REGION.depth(np.array(calls)) >= 0)
     vectors = spectrum.layout.gather(spectrum.vectors, to_all=True)
     true = [

@@ -74,6 +74,11 @@ class Checkpoint:
     def __init__(self, folder: Path | None, layout: Layout) -> None:
         self._folder, self._layout = folder, layout
 
+    @property
+    def keeps(self) -> bool:
+        """Whether there is a folder."""
+        return self._folder is not None
+
     def has(self, name: str) -> bool:
         """Whether something was saved under this name."""
         folder = self._folder
@@ -82,7 +87,7 @@ class Checkpoint:
     def mark_cut(self, cell: str, times: int) -> None:
         """Note that a cell is to be cut so many times."""
         for more in range(times)[::-1]:  # The first cut's mark comes last, and vouches for the others.
-            self._write(f"{cell}-cut{'-again' * more}", np.empty(0))
+            self.save_whole(f"{cell}-cut{'-again' * more}", np.empty(0))
 
     def cuts(self, cell: str) -> int:
         """Return how many times a cell is to be cut."""
@@ -91,9 +96,10 @@ class Checkpoint:
     def save(self, name: str, block: Array) -> None:
         """Save a block."""
         if self._folder is not None:
-            self._write(name, self._layout.gather_by_label(block))
+            self.save_whole(name, self._layout.gather_by_label(block))
 
-    def _write(self, name: str, rows: Array) -> None:
+    def save_whole(self, name: str, rows: Array) -> None:
+        """Save an array that rank 0 holds."""
         if self._folder is None:
             return
         with together(self._layout.comm):
@@ -103,14 +109,21 @@ class Checkpoint:
 
     def load(self, name: str) -> Array | None:
         """Return this rank's rows of a saved block, or None if there is none."""
+        return self._read(name, self._layout.labels, (self._layout.size,))
+
+    def load_whole(self, name: str, shape: tuple[int, int]) -> Array | None:
+        """Return on every rank an array of this shape, or None if there is none."""
+        return self._read(name, slice(None), shape)
+
+    def _read(self, name: str, wanted: Array | slice, shape: tuple[int, ...]) -> Array | None:
         if self._folder is None or not self.has(name):
             return None
         path = self._folder / f"{name}.npy"
         with together(self._layout.comm):
             try:
                 rows = np.load(path, mmap_mode="r", allow_pickle=False)
-                block = np.array(rows[self._layout.labels, :])
-                sound = len(rows) == self._layout.size and np.isfinite(block).all()
+                block = np.array(rows[wanted, :])
+                sound = rows.shape[: len(shape)] == shape and np.isfinite(block).all()
             except (ValueError, EOFError, IndexError, TypeError):
                 sound = False
             if not sound:

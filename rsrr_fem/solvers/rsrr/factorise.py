@@ -68,11 +68,8 @@ class Resolvent:
     def solver(self) -> Factorisation:
         """The factorisation, set up on first use."""
         if self._solver is None:
-            terms, approximation = self.system.terms, self.system.approximation
             with self._task.work.timing("analysis"):
-                self._solver = factorisation(
-                    terms, self._task.options, approximation, precision=self._precision
-                )
+                self._solver = factorisation(self.system.terms, self._task.options, precision=self._precision)
         return self._solver
 
     def memory(self, coefficients: Array) -> tuple[float, float]:
@@ -177,9 +174,10 @@ class Resolvent:
         system, work = self.system, self._task.work
         self.point = point
         self.coefficients = coefficients = system.at([point])[:, 0]
-        if system.exact is not None:
-            alone = replace(system.terms, matrices=(system.exact(point),))
-            solver, coefficients = factorisation(alone, self._task.options, system.approximation), np.ones(1)
+        if (terms := system.terms).matrix_free:
+            if system.exact is not None:
+                terms, coefficients = replace(terms, matrices=(system.exact(point),)), np.ones(1)
+            solver = factorisation(terms, self._task.options, system.approximation(point))
         if solver is not None or self._one_off:
             self.close()
             self._solver, self._one_off = solver, solver is not None

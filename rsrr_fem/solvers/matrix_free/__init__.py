@@ -1,0 +1,1 @@
+"""RSRR for a callback that returns operators, where each product with T is dear."""

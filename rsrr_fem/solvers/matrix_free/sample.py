@@ -1,0 +1,128 @@
+"""Samples T(σ)⁻¹ U of the true T, by GMRES that recycles the basis."""
+
+from collections.abc import Callable
+from contextlib import closing
+
+import numpy as np
+import scipy.linalg as la
+
+from ...arrays import EPS, Array
+from ...errors import Error
+from ...linalg.agreement import on_root
+from ...linalg.direct import Factorisation, SingularError
+from ...linalg.factorise import factorisation
+from ...linalg.gmres import gmres
+from ...linalg.matrices import Matrix, Operator
+from ...linalg.preconditioner import approximation_of
+from ...linalg.terms import Terms
+from ..task import Task
+from .operators import Operators
+from .project import Subspace
+
+_ROUNDING = 10 * EPS
+"""The least residual, for a solution of unit length."""
+
+
+class Solver:
+    """Solves with D T(z): by our GMRES, or by PETSc if the user has options for it. Collective."""
+
+    def __init__(self, operators: Operators, task: Task) -> None:
+        self._operators, self._task = operators, task
+        self._approximation = approximation_of(operators.assembler.problem.preconditioner, operators.layout)
+        self._factorised: tuple[Matrix, Factorisation] | None = None
+        self._options = {name: value for name, value in task.options.items() if name != "ksp_max_it"}
+
+    def close(self) -> None:
+        """Free the preconditioner's factors."""
+        if self._factorised is not None:
+            self._factorised[1].close()
+        self._factorised = None
+
+    def solve(
+        self, z: complex, loads: Array, target: float, recycle: Callable[[Array, Array], Array]
+    ) -> Array:
+        """Solve to residuals of ``target``. ``recycle`` gets each load and its preconditioned form."""
+        operators, work = self._operators, self._task.work
+        work.solves += loads.shape[1]
+        work.points.append(z)
+        with work.timing("preconditioner"):
+            near = self._approximation(z)
+        with work.timing("solving"):
+            if self._options:
+                return self._by_petsc(z, near, loads, target)
+            inverse, most = self._inverse(near), self._task.options.get("ksp_max_it")
+            return gmres(
+                operators.layout,
+                operators.at(z).apply,
+                lambda load: recycle(load, inverse(load)),
+                loads,
+                target,
+                most and int(most),
+            )
+
+    def _inverse(self, near: Matrix | None) -> Callable[[Array], Array]:
+        scale = self._operators.scale
+        if near is None:
+            return lambda load: load
+        if isinstance(near, Operator):
+            return lambda load: near.apply(load / scale)
+        if self._factorised is None or self._factorised[0] is not near:
+            self.close()
+            self._factorised = near, factorisation(Terms.balanced([near], np.ones(1)), {})
+            self._task.work.factorisations += 1
+            try:
+                self._factorised[1].factorise(np.ones(1, complex))
+            except SingularError as cause:
+                raise Error(
+                    "The preconditioner is singular. Take T at a point that is no eigenvalue."
+                ) from cause
+        factors = self._factorised[1]
+        return lambda load: factors.terms.right * factors.solve(factors.terms.left * load / scale)
+
+    def _by_petsc(self, z: complex, near: Matrix | None, loads: Array, target: float) -> Array:
+        operators, scale = self._operators, self._operators.scale
+        plain = Operator(operators.layout, lambda block: operators.at(z).apply(block) / scale)
+        options = {"ksp_rtol": target / operators.layout.norms(loads).max(), **self._task.options}
+        with closing(
+            factorisation(Terms((plain,), scale, np.ones_like(scale), False), options, near)
+        ) as solver:
+            solver.factorise(np.ones(1, complex))
+            return solver.solve(loads)
+
+
+def sample(space: Subspace, solver: Solver, z: complex, loads: Array, target: float) -> tuple[float, float]:
+    """Add to the basis what it lacks to solve for the loads at z with residuals of ``target``. Collective.
+
+    Only the mixes of the loads that the basis does not solve already are solved for.
+
+    Returns:
+        How far their true residuals are from the interpolant's, and the least that can be reached.
+    """
+    operators, basis, layout = space.operators, space.basis, space.basis.layout
+    span, triangle = on_root(layout.comm, lambda: np.linalg.qr(space.reduced.at(z)))
+    size = len(triangle)
+
+    def least_squares(sketches: Array) -> Array:
+        return la.solve_triangular(triangle, span.conj().T @ sketches)
+
+    sketches = operators.sketch(loads)
+    foretold = sketches - span @ (span.conj().T @ sketches)
+    _, sizes, mixing = on_root(layout.comm, lambda: np.linalg.svd(foretold, full_matrices=False))
+    mixing = mixing[: np.count_nonzero(sizes > target)].conj().T
+    if not mixing.size:
+        return 0.0, 0.0
+    residuals, defect, floor = loads @ mixing, 0.0, 0.0
+    if size:
+        guess = basis.expand(least_squares(sketches @ mixing))
+        residuals -= operators.at(z).apply(guess)
+        defect = np.linalg.norm(operators.sketch(residuals) - foretold @ mixing, axis=0).max()
+        floor = max(_ROUNDING * layout.norms(guess).max(), defect * space.exhausted)
+        target = max(target, floor)
+
+    def recycle(load: Array, direction: Array) -> Array:
+        """Replace the direction's part within the basis by the solution there."""
+        inside = least_squares(operators.sketch(load)) - basis.project(direction, slice(size))
+        return direction + basis.expand(inside) if size else direction
+
+    space.add(solver.solve(z, residuals, target, recycle), target)
+    return float(defect), float(floor)
