@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import numbers
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from mpi4py import MPI
 
-from .analysis.band import Band, search_band
+from .analysis.band import Band
 from .analysis.derived import vectors_of
 from .analysis.exported import exported
 from .analysis.model import Model
@@ -18,41 +16,18 @@ from .analysis.origin import Origin
 from .analysis.places import Where
 from .analysis.polymer import Polymer
 from .analysis.response import response
-from .analysis.sensitivity import sensitivities
-from .analysis.sweep import Steps, sweep
-from .analysis.undamped import undamped_modes
+from .analysis.subject import Subject
+from .analysis.sweep import Steps
 from .arrays import Array
-from .errors import Error, choice, freeze, integer, number, sequence, warn
-from .fem.attachments import (
-    Attached,
-    Clamp,
-    Dashpot,
-    Force,
-    Gravity,
-    Load,
-    PointMass,
-    Pressure,
-    Rotation,
-    Spring,
-)
-from .fem.body import Body, Region
-from .fem.cyclic import Cyclic, symmetry_of
-from .fem.cyclic_loads import sector_loading
-from .fem.cyclic_models import Wheel, refusal
-from .fem.elasticity import Elasticity
+from .errors import Error, freeze, integer, number, sequence
+from .fem.attachments import Clamp, Dashpot, Load, PointMass, Rotation, Spring
+from .fem.building import Arguments, of_deck, of_mesh
+from .fem.cyclic import Cyclic
 from .fem.formulated import formulated
 from .fem.layers import Layer
 from .fem.mesh_errors import mesh_errors, plot_mesh_errors
-from .fem.meshed import Meshed
-from .fem.parts import assign, layers_of, regions_of
-from .fem.preload import loading_of
 from .fem.preload_steps import load_steps, speed_steps
-from .fem.sections import materials_of
-from .fem.solid import Solid
-from .fem.sources import body_of, deck_of
-from .fem.summary import warn_of_locking
 from .files import PathLike
-from .formats.units import UNITS
 from .linalg.agreement import Comm
 from .materials.solids import Material
 from .modal.modes import Modes
@@ -60,15 +35,6 @@ from .modal.response import Response
 from .modal.sweep import Sweep
 from .nep.problems import SplitProblem
 from .tables import Tabular
-
-_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "ft": 0.3048}
-_LINEAR_LAYERS = (
-    "Thin layers of degree 1 lock in bending, so frequencies come out too high. Raise the degree."
-)
-_FREE_SPIN = (
-    "This structure spins freely. Its tilting depends on the centrifugal stress, which is left "
-    "out, so the modes near the speed of rotation are wrong and may seem unstable."
-)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -94,10 +60,7 @@ class Structure(Tabular):
         comm: The ranks that share the structure, if the mesh is a path. By default, all.
     """
 
-    _origin: Origin
-    _model: Model
-    _summary: tuple[str, dict[str, list[str]], list[str]]
-    _wheel: Wheel | None = None  # With one, there is neither an origin nor a model.
+    _subject: Subject
 
     def __init__(
         self,
@@ -117,13 +80,20 @@ class Structure(Tabular):
         length_unit: str = "m",
         comm: Comm | None = None,
     ) -> None:
-        attached = _attached(supports, masses, ties)
-        metres = choice("length_unit", length_unit, _METRES)
-        ranks = MPI.COMM_WORLD if comm is None else comm
-        body = body_of(mesh, metres, ranks, attached, _listed("layers", layers, Layer))
-        element_on = partial(Elasticity, degree=_checked_degree(degree), attached=attached)
-        regions = regions_of(body, {} if materials is None else materials)
-        self._assemble(element_on, body, regions, rayleigh, rotation, temperature, preload, symmetry)
+        given = Arguments(
+            materials,
+            supports,
+            layers,
+            masses,
+            ties,
+            rayleigh,
+            rotation,
+            preload,
+            temperature,
+            degree,
+            symmetry,
+        )
+        freeze(self, _subject=of_mesh(mesh, length_unit, _ranks(comm), given))
 
     @classmethod
     def from_deck(
@@ -162,23 +132,20 @@ class Structure(Tabular):
             symmetry: By default, the deck's. Its origin is in metres.
             comm: As for `Structure`.
         """
-        attached = _attached(supports, masses, ties)
-        ranks, system = MPI.COMM_WORLD if comm is None else comm, choice("units", units, UNITS)
-        body, read = deck_of(deck, system, ranks, attached, _listed("layers", layers, Layer))
-        found = materials_of(body, read, {} if materials is None else materials, units)
-        element_on = partial(Elasticity, degree=_checked_degree(degree), attached=attached, deck=read)
-        structure = cls.__new__(cls)
-        structure._assemble(
-            element_on,
-            body,
-            found.regions,
-            found.common_rayleigh(body.source) if rayleigh is None else rayleigh,
+        given = Arguments(
+            materials,
+            supports,
+            layers,
+            masses,
+            ties,
+            rayleigh,
             rotation,
-            found.temperature if temperature is None else temperature,
             preload,
-            symmetry or symmetry_of(read, ranks),
+            temperature,
+            degree,
+            symmetry,
         )
-        return structure
+        return cls._of(of_deck(deck, units, _ranks(comm), given))
 
     @classmethod
     def from_matrices(
@@ -207,17 +174,8 @@ class Structure(Tabular):
             temperature: As for `Structure`.
             comm: As for `Structure`.
         """
-        origin = exported(
-            stiffness,
-            mass,
-            damping,
-            polymers,
-            mesh,
-            units,
-            rayleigh,
-            MPI.COMM_WORLD if comm is None else comm,
-        )
-        return cls.__new__(cls)._adopt(origin if temperature is None else origin.at_temperature(temperature))
+        origin = exported(stiffness, mass, damping, polymers, mesh, units, rayleigh, _ranks(comm))
+        return cls._of(Subject(origin if temperature is None else origin.at_temperature(temperature)))
 
     @classmethod
     def from_forms(
@@ -248,63 +206,36 @@ class Structure(Tabular):
             temperature: As for `Structure`.
         """
         origin = formulated(stiffness, mass, damping, polymers, bcs, entity_maps, displacement, rayleigh)
-        return cls.__new__(cls)._adopt(origin if temperature is None else origin.at_temperature(temperature))
+        return cls._of(Subject(origin if temperature is None else origin.at_temperature(temperature)))
 
-    def _assemble(
-        self,
-        element_on: Callable[[Body], Elasticity],
-        body: Body,
-        regions: Sequence[tuple[Region, Material]],
-        rayleigh: Sequence[float],
-        rotation: Rotation | None,
-        temperature: float | None,
-        preload: Iterable[Load],
-        symmetry: Cyclic | None,
-    ) -> None:
-        if _listed("symmetry", None if symmetry is None else [symmetry], Cyclic) and body.layering:
-            raise refusal("layers=")
-        element, materials = element_on(body), assign(body, [*regions, *layers_of(body)])
-        _listed("rotation", [] if rotation is None else [rotation], Rotation)
-        loading = loading_of(element, _listed("preload", preload, Force, Pressure, Gravity), rotation)
-        loading = loading if symmetry is None else sector_loading(loading, element, symmetry)
-        spin = loading.spin if loading.spin is not None and loading.spin.rpm else None
-        solid = Solid.assembled(element, materials, sequence("rayleigh", rayleigh, 2, at_least=0), spin)
-        solid = replace(solid, loading=loading)
-        if temperature is not None:
-            solid = solid.at_temperature(temperature)
-        if symmetry is None:
-            self._adopt(Meshed(solid, element_on))
-        else:
-            freeze(self, _wheel=(wheel := Wheel(solid, symmetry)), _summary=wheel.summary())
-        warn_of_locking(solid)
-        if body.layering and element.degree == 1:
-            warn(_LINEAR_LAYERS)
-        if spin is not None and not spin.stress and not element.supported:
-            warn(_FREE_SPIN)
+    @classmethod
+    def _of(cls, subject: Subject) -> Structure:
+        structure = cls.__new__(cls)
+        freeze(structure, _subject=subject)
+        return structure
 
-    def _adopt(self, origin: Origin) -> Structure:
-        freeze(self, _origin=origin, _model=origin.model(), _summary=origin.summary())
-        return self
+    @property
+    def _origin(self) -> Origin:
+        return self._subject.origin
 
-    def _refuse_sector(self, name: str) -> None:
-        if self._wheel:
-            raise refusal(name)
+    @property
+    def _model(self) -> Model:
+        return self._subject.model
 
     @property
     def unknowns(self) -> int:
         """The number of free unknowns. With symmetry, those of one sector."""
-        return (self._wheel.sector if self._wheel else self._model).layout.size
+        return self._model.layout.size
 
     @property
     def mass(self) -> float:
         """The whole mass in kg."""
-        return self._wheel.mass if self._wheel else self._model.total_mass
+        return self._subject.mass
 
     @property
     def problem(self) -> SplitProblem:
         """T on the free unknowns, as a function of the complex frequency in Hz, for `solve`."""
-        self._refuse_sector("problem")
-        return self._model.problem
+        return self._subject.whole("problem").problem
 
     def modes(
         self,
@@ -325,9 +256,7 @@ class Structure(Tabular):
                 warning only past 1e-6.
             settings: Further settings of `solve`, such as ``checkpoint`` and ``verify``.
         """
-        if self._wheel:
-            return self._wheel.modes(Band(lower, upper, max_damping), tol=tol, **settings)
-        return search_band(self._model, Band(lower, upper, max_damping), tol=tol, **settings)
+        return self._subject.modes(Band(lower, upper, max_damping), tol=tol, **settings)
 
     def undamped_modes(self, count: int = 10, *, frozen_at: float = 0.0) -> Modes:
         """Return the lowest flexible modes without damping or spin, by SLEPc, as a first look.
@@ -335,9 +264,7 @@ class Structure(Tabular):
         Each polymer keeps the storage modulus that it has at ``frozen_at`` Hz.
         """
         count, frequency = integer("count", count), number("frozen_at", frozen_at, at_least=0)
-        if self._wheel:
-            return self._wheel.undamped_modes(count, frequency)
-        return undamped_modes(self._origin.at_rest().model(self._model), count, frequency)
+        return self._subject.undamped_modes(count, frequency)
 
     def sweep(
         self,
@@ -365,7 +292,6 @@ class Structure(Tabular):
             tol: As for `modes`.
             settings: Further settings of `solve`, except ``method`` and ``checkpoint``.
         """
-        self._refuse_sector("sweep()")
         given = sum(values is not None for values in (temperatures, parameter, speeds, load_factors))
         if given != 1 or (parameter is not None and len(parameter) != 3):
             raise Error(
@@ -382,7 +308,7 @@ class Structure(Tabular):
             steps = self._origin.steps(*parameter) if parameter else self._temperature_steps(temperatures)
         if not steps.values:
             raise Error("A sweep needs at least one value.")
-        return sweep(self._model, steps, Band(lower, upper, max_damping), tol=tol, **settings)
+        return self._subject.sweep(steps, Band(lower, upper, max_damping), tol=tol, **settings)
 
     def _temperature_steps(self, temperatures: Any) -> Steps:
         values = sequence("temperatures", temperatures)
@@ -413,9 +339,8 @@ class Structure(Tabular):
             memory_gb: As for `solve`.
             petsc_options: As for `solve`.
         """
-        self._refuse_sector("response()")
         settings = {"progress": progress, "memory_gb": memory_gb, "petsc_options": petsc_options}
-        return response(self._model, frequencies, at, force, base, tol=tol, **settings)
+        return response(self._subject.whole("response()"), frequencies, at, force, base, tol=tol, **settings)
 
     def sensitivity(self, modes: Modes, group: str | int, parameter: str) -> Array:
         """Return the derivative of each eigenvalue, in Hz, by a parameter of a group's material.
@@ -423,49 +348,24 @@ class Structure(Tabular):
         Parameters are named as the material's attributes are: "young", "density", "shear.g0",
         "shear.a[2]". A spinning structure takes a second solve, for the left eigenvectors.
         """
-        self._refuse_sector("sensitivity()")
-        return sensitivities(self._model, modes, self._origin.derivative(group, parameter))
+        return self._subject.sensitivity(modes, group, parameter)
 
     def mesh_errors(self, modes: Modes, of: str = "frequency") -> Array:
         """Estimate the size of each mode's relative discretisation error, in "frequency" or "loss_factor"."""
-        self._refuse_sector("mesh_errors()")
-        return mesh_errors(self._origin, self._model, modes, of)
+        return mesh_errors(self._origin, self._subject.whole("mesh_errors()"), modes, of)
 
     def plot_mesh_errors(self, modes: Modes, path: PathLike | None = None) -> Any:
         """Draw each cell's share of some modes' discretisation errors, which shows where to refine."""
-        self._refuse_sector("plot_mesh_errors()")
-        return plot_mesh_errors(self._origin, self._model, modes, path)
+        return plot_mesh_errors(self._origin, self._subject.whole("plot_mesh_errors()"), modes, path)
 
     def function(self, modes: Modes, index: int) -> Any:
         """Return a mode's shape as a complex DOLFINx function, on the mesh in metres."""
-        self._refuse_sector("function()")
-        vector = vectors_of(self._model, modes[[modes.checked(index)]])[:, 0]
+        vector = vectors_of(self._subject.whole("function()"), modes[[modes.checked(index)]])[:, 0]
         return self._origin.function(vector)
 
     def _table(self) -> tuple[str, dict[str, list[str]], list[str]]:
-        return self._summary
+        return self._subject.summary
 
 
-def _checked_degree(degree: Any) -> int:
-    return int(number("degree", integer("degree", degree), at_most=3))
-
-
-def _attached(supports: Any, masses: Any, ties: Any) -> Attached:
-    pairs = _listed("ties", ties, tuple, list)
-    for pair in pairs:
-        if len(pair) != 2 or not all(isinstance(key, str | numbers.Integral) for key in pair):
-            raise Error(f'ties takes pairs of groups, as in [("flange", "seat")], not {pair!r}.')
-    return Attached(
-        _listed("supports", supports, Clamp, Spring, Dashpot), _listed("masses", masses, PointMass), pairs
-    )
-
-
-def _listed(name: str, items: Any, *kinds: type) -> list[Any]:
-    """Return none, one or several items as a list, or refuse one of another kind."""
-    if items is None:
-        return []
-    listed = list(items) if isinstance(items, Iterable) else [items]
-    for item in listed:
-        if not isinstance(item, kinds):
-            raise Error(f"{name} takes {', '.join(kind.__name__ for kind in kinds)}, not {item!r}.")
-    return listed
+def _ranks(comm: Comm | None) -> Comm:
+    return MPI.COMM_WORLD if comm is None else comm

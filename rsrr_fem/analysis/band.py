@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,8 +17,10 @@ from ..modal.modes import Modes
 from ..nep.functions import analytic_margin
 from ..nep.regions import Wedge
 from ..nep.spectrum import Spectrum, Work
+from ..solvers.rsrr.cells import memory_of
 from ..solvers.rsrr.family import search_family
 from ..solvers.solve import concluded, new_task, run
+from ..solvers.task import System
 from .derived import modes_of
 from .model import Model
 from .rounding import frequency_floor
@@ -148,6 +150,14 @@ def search_band(
             return run(model.problem, replace(task, start=model.rigid_motions), method, verify)
 
     return search.modes(solve)
+
+
+def memory_for(model: Model, band: Band, settings: Mapping[str, Any]) -> tuple[float, float]:
+    """Return the bytes that `search_band` needs with some settings, and those that are free. Collective."""
+    region = _Search(model, band).region
+    given: dict[str, Any] = {name: settings.get(name) for name in ("memory_gb", "petsc_options")}
+    with new_task(model.problem, region, progress=False, **given) as task:
+        return memory_of(System.of(model.problem, region), task)
 
 
 def search_bands(

@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import freeze
 from ..linalg.agreement import Comm, together
+from ..linalg.closure import added
 from ..linalg.layout import Layout
 from ..linalg.matrices import Sparse
 from ..materials.laws import Modulus
@@ -102,6 +103,7 @@ class Model:
             measure the displacement there. Collective.
         rigid_motions: Columns that span the rigid motions which the constraints allow.
         free_motions: Columns that span those which no spring or spin resists.
+        slack: The ω² up to which a rigid motion counts as free under a static stress.
         cure: What to tell the user if the terms' doubts matter.
         problem: T as a function of the complex frequency z = s / 2πi.
         lowest: What the search of a band has learnt of the lowest flexible mode.
@@ -117,6 +119,7 @@ class Model:
     loads_at: Callable[[Where], Array]
     rigid_motions: Array
     free_motions: Array
+    slack: float = 0.0
     cure: str = ""
     like: InitVar[Model | None] = None
     problem: SplitProblem = field(init=False)
@@ -129,7 +132,7 @@ class Model:
             groups.setdefault(term.factor, []).append(term)
         summands = [tuple(term.matrix for term in group) for group in groups.values()]
         known = like._sums if like else {}
-        sums = {parts: known.get(parts) or _sum(parts) for parts in summands}
+        sums = {parts: known.get(parts) or added(parts) for parts in summands}
         problem = SplitProblem._of(
             [sums[parts] for parts in summands],
             [_of_frequency(factor) for factor in groups],
@@ -176,12 +179,6 @@ class Model:
         """Return f_i′(s_j), as `factors` does. Collective."""
         step = _RELATIVE_STEP * s
         return (self.factors(terms, s + step) - self.factors(terms, s - step)) / (2 * step)
-
-
-def _sum(matrices: Sequence[Sparse]) -> Sparse:
-    if len(matrices) == 1:
-        return matrices[0]
-    return Sparse(matrices[0].layout, sum(matrix.rows() for matrix in matrices))
 
 
 def _of_frequency(factor: Modulus) -> Callable[[complex], complex]:

@@ -22,7 +22,7 @@ _LEAST_MISFIT, _MISFIT_PER_ERROR = 1e-5, 100
 """A mode is this model's if a Newton step moves it by less than the first, plus so many errors."""
 _MARGIN = 0.1
 """Left eigenvectors are sought this share below and above the modes' frequencies."""
-_FOREIGN = "Sensitivities need the damped modes of this very structure, from its modes()."
+FOREIGN = "Sensitivities need the damped modes of this very structure, from its modes()."
 
 
 def sensitivities(model: Model, modes: Modes, changes: Sequence[Term]) -> Array:
@@ -38,7 +38,7 @@ def sensitivities(model: Model, modes: Modes, changes: Sequence[Term]) -> Array:
         reach = allowed[group].max()
         partners = group if left is right else np.flatnonzero(abs(left_values - values[group[0]]) <= reach)
         if len(partners) < len(group):
-            raise Error(_FOREIGN)
+            raise Error(FOREIGN)
 
         def form(terms: Sequence[Term], coefficients: Array) -> Array:
             image = sum(
@@ -51,7 +51,7 @@ def sensitivities(model: Model, modes: Modes, changes: Sequence[Term]) -> Array:
         slope = form(model.terms, slopes)
         mixes = la.qr(slope, mode="economic")[0].conj().T
         if (abs(la.eigvals(mixes @ form(model.terms, factors), mixes @ slope)) > reach).any():
-            raise Error(_FOREIGN)
+            raise Error(FOREIGN)
         found[group] = np.sort_complex(la.eigvals(-mixes @ form(changes, changed), mixes @ slope))
     return found
 
@@ -59,7 +59,7 @@ def sensitivities(model: Model, modes: Modes, changes: Sequence[Term]) -> Array:
 def _left_pairs(model: Model, modes: Modes) -> tuple[Array, Array]:
     """Return the eigenpairs of Tᵀ around some modes. With spin, that is T with the spin reversed."""
     if modes.frozen_at is not None:
-        raise Error(_FOREIGN)
+        raise Error(FOREIGN)
     terms = [_transposed(term) for term in model.terms]
     lower = max((1 - _MARGIN) * modes.frequencies.min(), modes.band[0])
     upper = min((1 + _MARGIN) * modes.frequencies.max(), modes.band[1])

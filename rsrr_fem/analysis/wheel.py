@@ -57,21 +57,29 @@ class Seam(NamedTuple):
         both = _clean(np.column_stack([np.cos(angles), np.sin(angles)]))
         return both if 2 * diameter % self.sectors else both[:, :1]
 
-    def gaps(self, diameter: int, displacements: Any) -> Any:
-        """Return the rows that close the seam, given the sector's P. Their columns are c and s by turns."""
-        cosine, *sine = self.wave(diameter)[1]
-        step = np.array([[cosine, sine[0]], [-sine[0], cosine]] if sine else [[cosine]])
+    def _sides(self, displacements: Any) -> tuple[Any, Any]:
+        """Return the rows of the sector's P at the seam, and those that they follow, turned."""
         own = displacements[(3 * self.nodes[:, None] + np.arange(3)).ravel()]
         followed = sp.kron(self.weights, self.turns()[1], "csr") @ displacements[: 3 * self.weights.shape[1]]
+        return own, followed
+
+    def unknowns(self, displacements: Any) -> Array:
+        """Return which of the sector's unknowns move either side, given its P."""
+        moving = np.concatenate([side.indices for side in self._sides(displacements)])
+        return np.bincount(moving, minlength=displacements.shape[1]) > 0
+
+    def gaps(self, diameter: int, displacements: Any) -> Any:
+        """Return the rows that close the seam, given the sector's P. They act on c + is."""
+        cosine, *sine = self.wave(diameter)[1]
+        own, followed = self._sides(displacements)
         # Along these directions, a support that both sides have leaves a row that is nearly empty.
         grams = [[(own[i::3] * own[j::3]).sum(axis=1) for i in range(3)] for j in range(3)]
         blocks, places = np.linalg.eigh(np.transpose(grams))[1].mT, np.arange(len(self.nodes) + 1)
         frames = sp.bsr_array((blocks, places[:-1], places)).tocsr()
-        own, followed = frames @ own, frames @ followed
-        return sp.csr_array(sp.kron(own, np.eye(len(step)), "csr") - sp.kron(followed, step, "csr"))
+        return sp.csr_array(frames @ (own - (complex(cosine, -sine[0]) if sine else cosine) * followed))
 
     def whole(self, grid: Grid) -> tuple[Grid, Array]:
-        """Return the wheel's grid, and which of all sectors' nodes it keeps. Matched nodes become one."""
+        """Return the wheel's grid, and its node for each of all sectors'. Matched nodes become one."""
         count, total = len(grid.points), self.sectors * len(grid.points)
         starts = count * np.arange(self.sectors)[:, None]
         partners = self.weights[self.matched].indices
@@ -82,13 +90,10 @@ class Seam(NamedTuple):
         points = (grid.points - self.origin) @ self.turns().mT + self.origin
         cells = np.vstack([np.where(grid.cells < 0, -1, merged[grid.cells + start]) for start in starts])
         regions = np.tile(grid.regions, self.sectors)
-        return replace(grid, points=points.reshape(-1, 3)[kept], cells=cells, regions=regions), kept
+        return replace(grid, points=points.reshape(-1, 3)[kept], cells=cells, regions=regions), merged
 
-    def spread(self, diameter: int, displacements: Any) -> Any:
-        """Return the map from c and s by turns to all sectors' displacements, given the sector's P."""
+    def spread(self, displacements: Any) -> Any:
+        """Return the displacements of all sectors if each has the first one's unknowns, given its P."""
         nodes = sp.eye_array(displacements.shape[0] // 3)
-        blocks = [
-            sp.kron(sp.kron(nodes, sp.coo_array(turn), "csr") @ displacements, factors[None], "csr")
-            for turn, factors in zip(self.turns(), self.wave(diameter), strict=True)
-        ]
+        blocks = [sp.kron(nodes, sp.coo_array(turn), "csr") @ displacements for turn in self.turns()]
         return sp.csr_array(sp.vstack(blocks, "csr"))

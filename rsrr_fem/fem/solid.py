@@ -199,6 +199,7 @@ class Solid:
             loads_at=self.element.loads_at,
             rigid_motions=self.rigid_motions,
             free_motions=prestress.free_motions,
+            slack=prestress.slack,
             like=like,
         )
 

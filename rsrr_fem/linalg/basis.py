@@ -28,7 +28,10 @@ class Basis:
 
     Attributes:
         dimension: That of the whole space, or of what a ``constraint`` leaves of it.
+        step: Of so many columns one is `leading`, and the others follow from it.
     """
+
+    step = 1
 
     def __init__(
         self, layout: Layout, real: bool, room: int = _ROOM, constraint: Constraint | None = None
@@ -43,6 +46,14 @@ class Basis:
         block = np.empty(rows.shape[::-1], rows.dtype)
         self._by_tiles(lambda tile: np.copyto(block[tile], rows[:, tile].T))
         return block
+
+    def leading(self, span: slice) -> Array:
+        """Return the columns from which those of a span follow. Not collective."""
+        return self.columns(span)
+
+    def for_all(self, coordinates: Array) -> Array:
+        """Return Qᴴ A times some columns, given that for the `leading` ones. Not collective."""
+        return coordinates
 
     def project(self, block: Array, span: slice = slice(None), support: Array | None = None) -> Array:
         """Return Qᴴ X for some of the columns of Q, given the rows in which X is not zero if they are few."""
@@ -78,7 +89,7 @@ class Basis:
         if max(abs(overlap).max(initial=0) for overlap in overlaps) > _ORTHOGONALITY:
             # What cancels by half again was rounding error of the first pass.
             block = self._orthonormal(self.remainder(block), 0.5)
-        self.append(block[:, : self.dimension - self.size])
+        self.append(block[:, : (self.dimension - self.size) // self.step])
 
     def append(self, columns: Array) -> None:
         """Add columns without a test. Not collective."""
@@ -101,7 +112,9 @@ class Basis:
             kept = np.flatnonzero(squares > max(least**2, _GRAM_FLOOR * squares.max(initial=0)))[::-1]
             return vectors[:, kept] / np.sqrt(squares[kept])
 
-        mixing = on_root(self.layout.comm, directions)
+        return self._mixed(block, on_root(self.layout.comm, directions))
+
+    def _mixed(self, block: Array, mixing: Array) -> Array:
         columns = np.empty((len(block), mixing.shape[1]), block.dtype)
         self._by_tiles(lambda tile: np.matmul(block[tile], mixing, columns[tile]))
         return columns

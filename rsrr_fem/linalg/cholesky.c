@@ -95,8 +95,9 @@ static int eliminate(const Factor *f, Panel p)
 }
 
 /* Threads call this at once, and each takes the next panel of the schedule. `state` holds that
-   counter, whether a pivot has failed, and for each panel whether it is done. */
-int factorise(const Factor *f, int count, const int *schedule, const int *update_pointers,
+   counter, whether a pivot has failed, and for each panel whether it is done. A panel beyond the
+   `eliminated` ones is left as the lower triangle of the Schur complement. */
+int factorise(const Factor *f, int count, int eliminated, const int *schedule, const int *update_pointers,
               const Update *updates, int terms, const Csr *matrices, const double complex *coefficients,
               const double *scales, _Atomic int *state, int *local, Scalar *work)
 {
@@ -110,7 +111,7 @@ int factorise(const Factor *f, int count, const int *schedule, const int *update
             if (*failed) return 0;
             subtract(f, p, *u, local, work);
         }
-        if (!eliminate(f, p)) return *failed = 1;
+        if (s < eliminated && !eliminate(f, p)) return *failed = 1;
         done[s] = 1;
     }
     return 0;

@@ -19,7 +19,7 @@ from .elimination import Span, Supernodes, addresses, analyse, can_analyse, inve
 from .matrices import Sparse
 from .terms import Terms
 
-_COLUMNS = 8
+COLUMNS = 8
 """Right-hand sides solved at once. With so many, the arithmetic keeps pace with reading L."""
 
 
@@ -54,7 +54,7 @@ class Cholesky(Factorisation):
         arrays = pattern.order, self._place, pattern.starts, pattern.rows, pattern.pointers, pattern.offsets
         pointers = [*_routines(self._type), *(array.ctypes.data for array in (*arrays, self._values))]
         self._factor, state = np.array(pointers, np.uintp), np.zeros(2 + count, np.int32)
-        plan = self._factor, count, pattern.schedule, *pattern.updates
+        plan = self._factor, count, pattern.eliminated, pattern.schedule, *pattern.updates
         factors, scales = np.array(coefficients, complex), np.ascontiguousarray(self.terms.right)
         matrix = len(factors), addresses(self._matrices), factors, scales
         largest_update = int(np.diff(pattern.starts).max()) * np.diff(pattern.pointers).max()
@@ -71,26 +71,27 @@ class Cholesky(Factorisation):
         block = np.ascontiguousarray(block, complex)
         found, lengths, rows = np.empty_like(block), self.terms.layout.norms(block), self._rows()
         lengths[lengths == 0] = 1
-        for first in range(0, block.shape[1], _COLUMNS):
-            columns = slice(first, first + _COLUMNS)
+        for first in range(0, block.shape[1], COLUMNS):
+            columns = slice(first, first + COLUMNS)
             rows[:, len(lengths[columns]) :] = 0
-            self._permute(block[:, columns], lengths[columns], rows, back=False)
-            self._substitute(rows)
-            self._permute(found[:, columns], lengths[columns], rows, back=True)
+            self._permute(block[:, columns], lengths[columns], rows, self._place, back=False)
+            self._forward(rows)
+            self._backward(rows)
+            self._permute(found[:, columns], lengths[columns], rows, self._place, back=True)
         return found
 
     def _rows(self) -> Array:
-        return aligned_zeros(len(self._place), _COLUMNS, self._type)
+        return aligned_zeros(len(self._place), COLUMNS, self._type)
 
-    def _permute(self, block: Array, lengths: Array, rows: Array, back: bool) -> None:
+    def _permute(self, block: Array, lengths: Array, rows: Array, places: Array, back: bool) -> None:
         def work(span: slice) -> None:
             shape = span.stop - span.start, len(lengths), block.strides[0] // block.itemsize
-            call(self._kernel.permute, *shape, self._place[span], lengths, block[span], rows, int(back))
+            call(self._kernel.permute, *shape, places[span], lengths, block[span], rows, int(back))
 
         in_threads(work, shares(len(block)))
 
-    def _substitute(self, rows: Array) -> None:
-        """Solve with L and Lᵀ in place. Threads take subtrees, and one takes the trunk above them."""
+    def _forward(self, rows: Array) -> None:
+        """Solve with L in place. Threads take subtrees, and one takes the trunk above them."""
         (forests, trunk, trunk_rows), kernel = self._pattern.division, self._kernel
 
         def forward(spans: list[Span], later: Array) -> Array:
@@ -98,12 +99,17 @@ class Cholesky(Factorisation):
                 call(kernel.forward, self._factor, *span, rows, later)
             return later[trunk_rows]
 
-        def backward(spans: list[Span]) -> None:
-            for span in spans[::-1]:
-                call(kernel.backward, self._factor, *span, rows)
-
         rows[trunk_rows] += sum(in_threads(lambda spans: forward(spans, self._rows()), forests))
         forward(trunk, rows)
+
+    def _backward(self, rows: Array) -> None:
+        """Solve with Lᵀ in place."""
+        forests, trunk, _ = self._pattern.division
+
+        def backward(spans: list[Span]) -> None:
+            for span in spans[::-1]:
+                call(self._kernel.backward, self._factor, *span, rows)
+
         backward(trunk)
         in_threads(backward, forests)
 
@@ -112,7 +118,7 @@ class Cholesky(Factorisation):
 
 
 def _kernel(single: bool) -> Any:
-    return library("cholesky", f"-DREAL={'float' if single else 'double'}", f"-DCOLUMNS={_COLUMNS}")
+    return library("cholesky", f"-DREAL={'float' if single else 'double'}", f"-DCOLUMNS={COLUMNS}")
 
 
 @cache

@@ -69,12 +69,20 @@ class Supernodes:
         order: The matrix's row at each place.
         starts: Each supernode's first column, and lastly the size.
         pointers, rows: Each supernode's rows below its own columns, as in CSR.
+        eliminated: How many are: all, or all but a last one that holds a Schur complement.
     """
 
     order: Array
     starts: Array
     pointers: Array
     rows: Array
+    eliminated: int
+
+    @property
+    def interior_entries(self) -> int:
+        """The entries of L in the rows that are eliminated."""
+        beyond = _cumulative(self.rows >= self.starts[self.eliminated], np.int64)[self.pointers]
+        return int(self.offsets[self.eliminated] - np.diff(self.starts) @ np.diff(beyond))
 
     @cached_property
     def offsets(self) -> Array:
@@ -118,8 +126,9 @@ class Supernodes:
         def entries(root: int) -> int:
             return int(self.offsets[root + 1] - self.offsets[firsts[root]])
 
-        roots, least, best = np.flatnonzero(~has_parent).tolist(), self.offsets[-1], list[list[Span]]()
-        for _ in range(min(_MOST_CUTS * (threads - 1), count)):
+        roots = np.flatnonzero(parent[: self.eliminated] >= self.eliminated).tolist()
+        least, best = self.offsets[-1], list[list[Span]]()
+        for _ in range(min(_MOST_CUTS * (threads - 1), self.eliminated)):
             roots.sort(key=entries, reverse=True)
             forests, loads = [list[Span]() for _ in range(threads)], np.zeros(threads, np.int64)
             for root in roots[: _MOST_CUTS * threads]:
@@ -135,20 +144,28 @@ class Supernodes:
         cuts = [
             0,
             *np.ravel(sorted(span for forest in forests for span in forest)).tolist(),
-            len(self.starts) - 1,
+            self.eliminated,
         ]
         trunk = [(first, stop) for first, stop in zip(cuts[::2], cuts[1::2], strict=True) if first < stop]
         rows = [np.arange(self.starts[first], self.starts[stop]) for first, stop in trunk if forests]
-        return Division(forests, trunk, np.concatenate([np.empty(0, int), *rows]))
+        last = np.arange(self.starts[self.eliminated], self.starts[-1])
+        return Division(forests, trunk, np.concatenate([*rows, last]))
 
 
-def analyse(matrices: Sequence[Any]) -> Supernodes:
-    """Return the supernodes for any sum of some symmetric CSR matrices."""
+def analyse(matrices: Sequence[Any], last: Array | None = None) -> Supernodes:
+    """Return the supernodes for any sum of some symmetric CSR matrices.
+
+    The rows that are marked as ``last``, with the others of their nodes, are not eliminated.
+    """
     kernels: Any = library("elimination")
     node_of, graph = _node_graph(kernels, matrices)
     count, sizes = graph.shape[0], np.bincount(node_of)
-    order = _dissection(graph, sizes)
-    order = order[_postorder(_tree(kernels, graph, order))]
+    late = np.zeros(count, bool) if last is None else np.bincount(node_of, last) > 0
+    early = np.flatnonzero(~late)
+    inner = graph[early][:, early] if late.any() else graph
+    order = _dissection(inner, sizes[early])
+    order = order[_postorder(_tree(kernels, inner, order))]
+    order = np.append(early[order], np.flatnonzero(late)).astype(np.int32)
     parent, place, starts = _tree(kernels, graph, order), inverse(order), _cumulative(sizes[order])
 
     def rows_below(group_of: Array, parents: Array, ends: Array, rows: Array | None = None) -> Array:
@@ -158,14 +175,15 @@ def analyse(matrices: Sequence[Any]) -> Supernodes:
 
     below = rows_below(np.arange(count, dtype=np.int32), parent, np.zeros(count, np.int64))
     first, limits = _marks(count), (_WIDEST, _NARROW, _ZEROS_PERCENT)
-    found = call(kernels.amalgamate, count, starts, parent, below, *limits, np.empty(count), first)
-    first = np.append(first[:found], count)
+    eliminated = call(kernels.amalgamate, len(early), starts, parent, below, *limits, np.empty(count), first)
+    first = np.unique(np.append(first[:eliminated], [len(early), count]))
+    found = len(first) - 1
     group_of = np.append(np.repeat(np.arange(found), np.diff(first)), found).astype(np.int32)
     pointers = _cumulative(below[first[1:] - 1], np.int64)
     rows = np.empty(pointers[-1], np.int32)
     rows_below(group_of, group_of[parent[first[1:] - 1]], pointers.copy(), rows)
     return Supernodes(
-        np.argsort(place[node_of], kind="stable").astype(np.int32), starts[first], pointers, rows
+        np.argsort(place[node_of], kind="stable").astype(np.int32), starts[first], pointers, rows, eliminated
     )
 
 

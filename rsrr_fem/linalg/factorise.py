@@ -9,6 +9,8 @@ from ..arrays import Array
 from . import cmumps
 from .agreement import everywhere
 from .cholesky import Cholesky, can_factorise
+from .closure import closure_of
+from .condensed import Condensed, is_worth_condensing
 from .determinant import GatheredLU
 from .direct import DenseLU, Factorisation
 from .matrices import Dense, Sparse
@@ -77,6 +79,8 @@ def factorisation(
     if determinant and REAL_PETSC:
         return GatheredLU(terms)
     if precision != Precision.PIVOTED and not options and can_factorise(terms, single):
+        if (closure := closure_of(terms.matrices)) and is_worth_condensing(terms, closure):
+            return Condensed(terms, closure, single)
         return Cholesky(terms, single)
     if single and not options and everywhere(terms.layout.comm, cmumps.is_known()):
         return cmumps.SingleMumps(terms)

@@ -148,6 +148,11 @@ class Sparse(Matrix):
     def sparse(self) -> Sparse:
         return self
 
+    @property
+    def bytes(self) -> int:
+        """The memory of this rank's rows."""
+        return int(self.local.data.nbytes + self.local.indices.nbytes)
+
     def diagonal(self) -> Array:
         """Return the owned rows' diagonal entries."""
         return self.local.diagonal(self._own.start)

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import EPS, Array, scaled_rows
 from ..errors import Error
 from .agreement import everywhere
+from .closure import closure_of
 from .constraint import Constraint, Multipliers, multipliers_of
 from .layout import Layout
 from .matrices import Dense, Matrix, Operator
@@ -83,6 +84,14 @@ class Terms:
     def matrix_free(self) -> bool:
         """Whether some matrix is known only by its action."""
         return any(isinstance(matrix, Operator) for matrix in self.matrices)
+
+    @cached_property
+    def paired(self) -> bool:
+        """Whether the sum is symmetric and commutes with the J of `paired`, as it is scaled."""
+        closure = closure_of(self.matrices)
+        if closure is None or closure.copies == 1 or not self.symmetric or self.multipliers:
+            return False
+        return everywhere(self.layout.comm, np.array_equal(*np.split(self.right, 2)))
 
     @cached_property
     def constraint(self) -> Constraint | None:

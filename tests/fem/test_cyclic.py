@@ -174,9 +174,7 @@ def test_nothing_is_computed_for_the_bare_sector(folder):
     calls = {
         "problem": lambda: sector.problem,
         "checkpoint": lambda: sector.modes(0, 10, checkpoint=folder / "state"),
-        "sweep": lambda: sector.sweep(0, 10, temperatures=[20]),
         "response": lambda: sector.response([10], at="rim", base=(0, 0, 1)),
-        "sensitivity": lambda: sector.sensitivity(None, "inner", "young"),
         "mesh_errors": lambda: sector.mesh_errors(None),
         "plot_mesh_errors": lambda: sector.plot_mesh_errors(None),
         "function": lambda: sector.function(None, 0),

@@ -47,8 +47,13 @@ def _group_count(system: System, task: Task) -> int:
     ranks, unknowns = system.comm.size, system.terms.layout.size
     if system.terms.matrix_free or choose_groups(ranks, unknowns) == 1:
         return 1
+    return choose_groups(ranks, unknowns, *memory_of(system, task))
+
+
+def memory_of(system: System, task: Task) -> tuple[float, float]:
+    """Return the bytes that a search needs in one group, and those that are free. Collective."""
     with closing(Resolvent(system, task)) as resolvent:
-        return choose_groups(ranks, unknowns, *resolvent.memory(system.at([system.cell.core.centre])[:, 0]))
+        return resolvent.memory(system.at([system.cell.core.centre])[:, 0])
 
 
 def search(system: System, task: Task) -> Outcome:

@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import BLOCK, Array, batches, times
 from ...linalg.basis import Basis
 from ...linalg.matrices import Operator
+from ...linalg.paired import PairedBasis
 from ...nep.small import SmallProblem
 from ...nep.spectrum import Work
 from ..task import System, Task
@@ -29,11 +30,13 @@ class Subspace:
         on_growth: Called with each block of columns that `extend` adds, if set.
     """
 
-    def __init__(self, system: System, work: Work, real: bool | None = None) -> None:
+    def __init__(self, system: System, work: Work, real: bool | None = None, paired: bool = False) -> None:
         terms = system.terms
         self.system, self.work = system, work
         real = terms.real or terms.symmetric if real is None else real
-        self.basis = Basis(terms.layout, real, constraint=system.constraint)
+        self.basis = (
+            PairedBasis(terms.layout) if paired else Basis(terms.layout, real, constraint=system.constraint)
+        )
         self._symmetric = terms.symmetric and self.basis.real
         self.matrices = np.empty((len(terms), 0, 0), float if terms.real and self.basis.real else complex)
         self.on_growth: Callable[[Array], None] | None = None
@@ -49,7 +52,7 @@ class Subspace:
     @classmethod
     def started(cls, system: System, task: Task) -> Subspace:
         """Return the subspace of a task's starting vectors."""
-        space = cls(system, task.work)
+        space = cls(system, task.work, paired=system.terms.paired)
         if task.start is not None:
             space.add(task.start / system.terms.right)
         return space
@@ -97,20 +100,19 @@ class Subspace:
 
     def project(self) -> None:
         """Bring the projected matrices up to date with the basis."""
-        known = self.matrices.shape[1]
+        known, step = self.matrices.shape[1], self.basis.step
         self.matrices = np.pad(self.matrices, ((0, 0), (0, self.size - known), (0, self.size - known)))
         with self.work.timing("projecting"):
-            for span in batches(self.size - known, 2 * BLOCK):
-                self._border(slice(known + span.start, known + span.stop))
+            for span in batches((self.size - known) // step, 2 * BLOCK):
+                self._border(slice(known + step * span.start, known + step * span.stop))
         self.work.basis_size = max(self.work.basis_size, self.size)
 
     def _border(self, new: slice) -> None:
         """Fill in the rows and columns of some basis vectors, as far as the diagonal."""
-        columns, reached = self.basis.columns(new), slice(new.stop)
+        columns, reached = self.basis.leading(new), slice(new.stop)
         for term, image in enumerate(self.system.terms.apply_each(columns)):
-            self.matrices[term, reached, new] = part = self.basis.project(
-                image, reached, self._supports[term]
-            )
+            part = self.basis.for_all(self.basis.project(image, reached, self._supports[term]))
+            self.matrices[term, reached, new] = part
             self.matrices[term, new, reached] = self._rows(term, columns, image, part)
 
     def _rows(self, term: int, columns: Array, image: Array, projected: Array) -> Array:
@@ -120,7 +122,7 @@ class Subspace:
             self._images[term].append(image)
             return terms.layout.sum(np.hstack([times(columns.conj().T, part) for part in self._images[term]]))
         if self._symmetric:
-            rows, corner = projected.T.copy(), projected[-columns.shape[1] :]
+            rows, corner = projected.T.copy(), projected[-projected.shape[1] :]
             rows[:, -len(corner) :] = (corner + corner.T) / 2
             return rows
         adjoint = terms.apply(term, columns.conj(), transpose=True).conj()

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...linalg.agreement import on_root
+from ...linalg.paired import PairedBasis, folded, unfolded, unfolded_rows
 from ...nep.functions import table
 from ...nep.rational import aaa
 from ..projected.deflation import Guesses
@@ -64,6 +65,8 @@ class Arnoldi:
 
     With N φ(z) = (φ(z) − φ(σ)) / (z − σ), the operator takes Y to Y Nᵀ + x φ(σ)ᵀ, where the sample is
     x = −T(σ)⁻¹ Σ_i A_i Y Nᵀ f_i. Its eigenvalues are 1 / (λ − σ).
+
+    In a paired basis, each half of a block lies in one eigenspace of J. Only their sum is solved for.
     """
 
     def __init__(
@@ -71,6 +74,7 @@ class Arnoldi:
     ) -> None:
         self._goal, self._space, self._resolvent, self._weights = goal, space, resolvent, weights
         self._loads = weights.loads(probes.stop, goal.task.seed)[:, probes]
+        self._paired = isinstance(space.basis, PairedBasis)
         self._checkpoint = Checkpoint(goal.task.checkpoint, space.basis.layout)
         self._name = f"{goal.cell.name}-probes{probes.stop}"
         self._point, self._width = resolvent.point, self._loads.shape[1]
@@ -160,9 +164,10 @@ class Arnoldi:
             if self._latest is None or not self.can_go_on:
                 return
             task.progress.report(0.6 * self._steps / (self._steps + 10), f"sampling, {basis.size} vectors")
-            loads = self._loads
+            loads = self._loads[:, :: basis.step]
             if self._steps:
-                parts = map(basis.expand, np.einsum("ij,lmj->iml", self._slopes, self._latest))
+                latest = folded(self._latest) if self._paired else self._latest
+                parts = map(basis.expand, np.einsum("ij,lmj->iml", self._slopes, latest))
                 loads = system.terms.subtract(np.zeros(loads.shape, complex), parts, self._varying)
             sample = self._resolvent.solve_refined(loads, _LATE_WEIGHT if self._steps >= self._late else 1.0)
             if task.checkpoint:
@@ -174,8 +179,10 @@ class Arnoldi:
         basis, first = self._space.basis, self._space.size
         with self._space.work.timing("basis"):
             coordinates, rest = basis.split(sample)
-            basis.extend(rest, _NEW * np.linalg.norm(basis.layout.norms(sample)) / math.sqrt(self._width))
+            basis.extend(rest, _NEW * np.linalg.norm(basis.layout.norms(sample)) / math.sqrt(sample.shape[1]))
             coordinates = np.vstack([coordinates, basis.project(rest, slice(first, None))])
+        if self._paired:
+            coordinates = unfolded(coordinates.T).T
         with self._space.work.timing("projected problem"):
             self._latest = on_root(basis.layout.comm, lambda: self._orthogonalised(coordinates))
         self._steps += 1
@@ -198,6 +205,8 @@ class Arnoldi:
             return None
         signs = np.sign(triangle.diagonal())  # A resumed run must get the same vectors.
         block[:], triangle = (columns * signs).T, triangle / signs[:, None]
+        if self._paired:  # Rounding must not carry one eigenspace into the other.
+            vectors[known:] = unfolded(folded(vectors[known:]))
         # The first block column holds the start, and the others the Hessenberg matrix.
         self._vectors, self._hessenberg = vectors, np.pad(self._hessenberg, (0, width))
         self._hessenberg[:, known:] = np.vstack([overlaps, triangle])
@@ -217,13 +226,14 @@ class Arnoldi:
         """Raise `CrowdedError` if a stochastic count of the cell's eigenvalues is clearly too large.
 
         That is the sum of the residues of trace(T′ T⁻¹), from the Ritz pairs. With probes u whose
-        covariance is W, the trace is the mean of (W⁻¹ u)ᵀ T′ T⁻¹ u.
+        covariance is W, the trace is the mean of (W⁻¹ u)ᴴ T′ T⁻¹ u.
         """
         (cell, system, _), basis, width = self._goal, self._space.basis, self._width
         if system.terms.matrix_free:
             return
         terms, variances = self._weights.loaded, self._weights.rows**2
-        duals = np.divide(self._loads, variances, out=np.zeros_like(self._loads), where=variances > 0)
+        loads = unfolded_rows(self._loads[:, ::2]).conj() if self._paired else self._loads
+        duals = np.divide(loads, variances, out=np.zeros_like(loads), where=variances > 0)
         forms = [
             basis.project(system.terms.apply(term, duals, transpose=True).conj()).conj() for term in terms
         ]

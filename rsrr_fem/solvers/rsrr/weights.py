@@ -8,6 +8,10 @@ If T(λ) has the left null vector w, then wᵀ r = wᵀ (T(σ) − T(λ)) x for 
 - Row sums overrate a *stiffness*, whose entries nearly cancel on any mode. If it is semidefinite,
   Σ f_i(λ) wᴴ A_i w = 0 bounds a mode's energy in it by ‖w‖_W, and its part is the energy of x.
   Otherwise it is loaded, with a discount for how far it cancels on smooth vectors.
+
+With paired unknowns, half the probes are the others' images J u, and W commutes with J. A null vector
+is then an eigenvector of J, so wᵀu is a complex normal number and wᵀJu = ±i wᵀu. That gives a pair of
+probes the same χ² as two independent ones. A found pair of eigenvalues absorbs one pair of probes.
 """
 
 import numpy as np
@@ -15,6 +19,7 @@ import numpy as np
 from ...arrays import Array
 from ...linalg.agreement import everywhere
 from ...linalg.matrices import Matrix, Sparse
+from ...linalg.paired import for_both, with_turned
 from ...linalg.terms import Terms
 from ..task import Goal
 from .factorise import Resolvent
@@ -57,6 +62,8 @@ class Weights:
             weight = changes[term] * (_discount(terms, term, *products[term]) if term in cancelling else 1)
             rows += weight * terms.row_sums[term]
             columns += weight * (terms.row_sums if terms.symmetric else terms.column_sums)[term]
+        if terms.paired:
+            rows = columns = for_both(rows)
         self.rows, self._columns = np.sqrt(rows), np.sqrt(columns)
         self.move_to(resolvent)
 
@@ -88,6 +95,8 @@ class Weights:
 
     def loads(self, count: int, seed: int) -> Array:
         """Return random loads with the covariance W. A larger count begins with the same ones."""
+        if self._terms.paired:
+            return with_turned(self.rows * self._terms.layout.random(count // 2, seed, 3))
         return self.rows * self._terms.layout.random(count, seed, 3)
 
     def shares(self, values: Array) -> Array:
