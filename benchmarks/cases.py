@@ -28,6 +28,7 @@ class Case:
 
     Attributes:
         region: Where to solve, if not where `Structure.modes` does.
+        whole: For a sector, the case of the whole.
     """
 
     build: Callable[[Path, float], Path]
@@ -36,6 +37,7 @@ class Case:
     clamps: tuple[str, ...] = ("base",)
     region: rf.Rectangle | None = None
     symmetry: rf.Cyclic | None = None
+    whole: str = ""
 
     def mesh(self, folder: Path) -> Path:
         """Return the mesh's path, meshing first if need be."""
@@ -52,6 +54,7 @@ class Case:
         """Return the files of K, Kv and M for the peers. The first call must be in serial."""
         mesh = self.mesh(folder)
         if self.symmetry:  # No peer takes a sector.
+            CASES[self.whole].mesh(folder)
             return []
         paths = [mesh.with_suffix(f".{name}.npz") for name in ("K", "Kv", "M")]
         if not paths[-1].exists():
@@ -69,6 +72,8 @@ CASES = {
     "isolator": _ISOLATOR,
     "isolator-million": replace(_ISOLATOR, size=0.0061),
     "fitting": Case(fitting.build, 0.031, (200, 800)),
-    "fitting-sector": Case(fitting.sector, 0.031, (200, 800), symmetry=rf.Cyclic(8, "left", "right")),
+    "fitting-sector": Case(
+        fitting.sector, 0.031, (200, 800), symmetry=rf.Cyclic(8, "left", "right"), whole="fitting"
+    ),
     "fitting-small": Case(fitting.build, 0.055, (200, 800)),
 }

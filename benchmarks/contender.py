@@ -41,11 +41,11 @@ def _our_job(request: dict[str, Any]) -> Job:
         problem = rf.SplitProblem(terms)
         return lambda: _ours(rf.solve(problem, region, **settings))
     case = CASES[request["case"]]
+    if who == "whole mesh to modes":
+        case, who = CASES[case.whole], "mesh to modes"
     if who == "mesh to modes":
         return lambda: _ours(case.structure(folder).modes(*case.band, **settings))
     structure = case.structure(folder)
-    if case.symmetry:
-        return lambda: _ours(structure.modes(*case.band, **settings))
     problem = structure.problem  # Assembles, outside the timing.
     if who == "sweep":
         return lambda: _ours(*structure.sweep(*case.band, temperatures=TEMPERATURES, **settings).modes)

@@ -42,7 +42,7 @@ PLANS = {
     "panel-300": [Entry()],
     "isolator": [Entry(), Entry("NLEIGS"), *_WHOLE_JOB],
     "fitting-small": [Entry(), Entry("sweep")],
-    "fitting-sector": [Entry()],
+    "fitting-sector": [Entry("mesh to modes"), Entry("whole mesh to modes")],
     "fitting": [Entry(), Entry("NLEIGS"), Entry("sweep")],
     "isolator-million": [Entry(ranks=2), Entry("one LDLT")],
 }

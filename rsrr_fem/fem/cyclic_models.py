@@ -162,7 +162,7 @@ class Diameter:
         """Return on rank 0 the unknowns of some of the wheel's shapes, if the sector's nodes have slots."""
         rim, weights = self._rim, self._wave / (self._wave**2).sum(axis=0)
 
-        def first_sector() -> Array:
+        def first_sector() -> Any:
             return sum(
                 np.multiply.outer(shares, shapes[:, nodes] @ turn)
                 for shares, nodes, turn in zip(weights, rim.merged, rim.seam.turns(), strict=True)

@@ -12,8 +12,8 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from ..arrays import Array
-from .cholesky import COLUMNS, Cholesky
-from .closure import Closure, open_parts
+from .cholesky import COLUMNS, Cholesky, can_factorise
+from .closure import Closure, closure_of, open_parts
 from .direct import Factorisation, SingularError
 from .elimination import Supernodes, analyse
 from .matrices import Sparse
@@ -26,8 +26,10 @@ _MOST_FILL = 3
 unknowns has over twice as many in any order."""
 
 
-def is_worth_condensing(terms: Terms, closure: Closure) -> bool:
-    """Whether the seam is small enough to be dense, for matrices that `Cholesky` can take."""
+def is_worth_condensing(terms: Terms) -> bool:
+    """Whether the matrices are closed ones that `Cholesky` can take, with a seam small enough to be dense."""
+    if (closure := closure_of(terms.matrices)) is None or not can_factorise(terms, single=False):
+        return False
     parts, count, size = _parts(terms), np.count_nonzero(closure.seam), len(closure.seam)
     if not 0 < count <= _WIDEST_SEAM * size ** (2 / 3) or any(part.parity != 1 for part in parts):
         return False
@@ -50,16 +52,13 @@ def _pattern(parts: list[Sparse], closure: Closure) -> Supernodes:
 class _Interior(Cholesky):
     """The open sum, scaled to a unit diagonal and factorised as far as its seam."""
 
-    def __init__(self, parts: list[Sparse], pattern: Supernodes, factors: Array, single: bool) -> None:
+    def __init__(self, parts: list[Sparse], pattern: Supernodes, factors: Array) -> None:
         sizes = abs(factors) @ abs(np.array([part.diagonal() for part in parts]))
         self.scales = np.where(sizes > 0, sizes, 1)[:, None] ** -0.5
-        super().__init__(Terms(tuple(parts), self.scales, self.scales, symmetric=True), single)
-        self._pattern, self._key = pattern, (single, factors.tolist())
+        super().__init__(Terms(tuple(parts), self.scales, self.scales, symmetric=True), single=False)
+        self._pattern, self.factors = pattern, factors
         self.factorise(factors)
         self.seam = pattern.order[pattern.starts[-2] :]
-
-    def is_for(self, factors: Array, single: bool) -> bool:
-        return self._key == (single, factors.tolist())
 
     def complement(self) -> Array:
         """Return S."""
@@ -85,32 +84,33 @@ class _Interior(Cholesky):
 
 
 class Condensed(Factorisation):
-    """The factors of a sum that `is_worth_condensing`, in single or double precision."""
+    """The factors of a sum that `is_worth_condensing`."""
 
-    def __init__(self, terms: Terms, closure: Closure, single: bool) -> None:
+    def __init__(self, terms: Terms) -> None:
         super().__init__(terms)
-        self._closure, self._single, self._parts = closure, single, _parts(terms)
-        self._type = np.dtype(np.complex64 if single else complex)
+        closure = closure_of(terms.matrices)
+        assert closure is not None
+        self._closure, self._parts = closure, _parts(terms)
         self._interior: _Interior | None = None
 
     def memory(self, coefficients: Array) -> float:
         pattern = _pattern(self._parts, self._closure)
         seam = int(np.diff(pattern.starts)[-1])
-        return float((pattern.offsets[-1] + 3 * seam**2) * self._type.itemsize + pattern.rows.nbytes)
+        return float((pattern.offsets[-1] + 3 * seam**2) * np.dtype(complex).itemsize + pattern.rows.nbytes)
 
     def factorise(self, coefficients: Array) -> None:
         closure, pattern = self._closure, _pattern(self._parts, self._closure)
         factors = np.repeat(coefficients, list(map(len, open_parts(self.terms.matrices))))
         self.close()
-        if "interior" in closure.shared and not closure.shared["interior"].is_for(factors, self._single):
+        if "interior" in closure.shared and (closure.shared["interior"].factors != factors).any():
             del closure.shared["interior"]
         if "interior" not in closure.shared:
-            closure.shared["interior"] = _Interior(self._parts, pattern, factors, self._single)
+            closure.shared["interior"] = _Interior(self._parts, pattern, factors)
         self._interior = interior = closure.shared["interior"]
         scales, ties = interior.scales[:, 0], closure.ties[interior.seam]
         used = np.unique(ties.indices)
         ties = sp.diags_array(1 / scales[interior.seam]) @ ties[:, used]
-        self._ties = sp.csr_array(ties @ sp.diags_array(scales[closure.kept[used]]), dtype=self._type)
+        self._ties = sp.csr_array(ties @ sp.diags_array(scales[closure.kept[used]]))
         self._scales = np.tile(scales[closure.kept], closure.copies)[:, None] / self.terms.right
         self._scales /= np.sqrt(closure.scale)
         closed = self._ties.T @ (self._ties.conj().T @ interior.complement()).T

@@ -9,7 +9,6 @@ from ..arrays import Array
 from . import cmumps
 from .agreement import everywhere
 from .cholesky import Cholesky, can_factorise
-from .closure import closure_of
 from .condensed import Condensed, is_worth_condensing
 from .determinant import GatheredLU
 from .direct import DenseLU, Factorisation
@@ -41,6 +40,8 @@ def cheapest_precision(terms: Terms, options: Options, coefficients: Array) -> P
         or "pc_precision" in options
     ):
         return Precision.PIVOTED
+    if not options and is_worth_condensing(terms):  # Its factors are shared, so refinement would cost more.
+        return Precision.DOUBLE
     on_offer = cmumps.has_single_precision() or (not options and can_factorise(terms, single=True))
     if on_offer and _cancellation(terms, coefficients) < _MOST_CANCELLATION:
         return Precision.SINGLE
@@ -79,9 +80,7 @@ def factorisation(
     if determinant and REAL_PETSC:
         return GatheredLU(terms)
     if precision != Precision.PIVOTED and not options and can_factorise(terms, single):
-        if (closure := closure_of(terms.matrices)) and is_worth_condensing(terms, closure):
-            return Condensed(terms, closure, single)
-        return Cholesky(terms, single)
+        return Condensed(terms) if not single and is_worth_condensing(terms) else Cholesky(terms, single)
     if single and not options and everywhere(terms.layout.comm, cmumps.is_known()):
         return cmumps.SingleMumps(terms)
     return Mumps(

@@ -91,7 +91,8 @@ class Terms:
         closure = closure_of(self.matrices)
         if closure is None or closure.copies == 1 or not self.symmetric or self.multipliers:
             return False
-        return everywhere(self.layout.comm, np.array_equal(*np.split(self.right, 2)))
+        cosines, sines = np.split(self.right, 2)
+        return everywhere(self.layout.comm, np.array_equal(cosines, sines))
 
     @cached_property
     def constraint(self) -> Constraint | None:

@@ -2,14 +2,30 @@
 
 import itertools
 import re
+from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.linalg import eigh
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
+from scipy.stats import chi2, kstest
 
 import rsrr_fem as rf
 from models.common import COMM, once
+from rsrr_fem.analysis.band import search_band
+from rsrr_fem.errors import warn
+from rsrr_fem.fem import cyclic_wheel
+from rsrr_fem.linalg import factorise
+from rsrr_fem.linalg.condensed import Condensed
+from rsrr_fem.linalg.groups import groups_for_jobs
+from rsrr_fem.linalg.terms import Terms
+from rsrr_fem.solvers.rsrr.check import Probes
+from rsrr_fem.solvers.rsrr.factorise import Resolvent
+from rsrr_fem.solvers.rsrr.project import Subspace
+from rsrr_fem.solvers.rsrr.weights import Weights
+from rsrr_fem.solvers.task import Goal, System, Task
 
 STEEL = rf.Elastic(210e9, 0.3, 7850)
 POLYMER = rf.Viscoelastic(shear=rf.ConstantLoss(2e9, 0.2), poisson=0.35, density=1200)
@@ -54,13 +70,13 @@ def wheel(path, sectors, copies=1, *, bore=0.03, twist=0.0, skew=0.0, cells=(2, 
     return path
 
 
-def both(folder, sectors, supports=(), symmetry=None, settings=None, **shape):
+def both(folder, sectors, supports=(), symmetry=None, settings=None, materials=MATERIALS, **shape):
     cyclic, settings = rf.Cyclic(sectors, "left", "right", **symmetry or {}), settings or {}
     sector = wheel(folder / "sector.inp", sectors, **shape)
     whole = wheel(folder / "whole.inp", sectors, sectors, **shape)
     return (
-        rf.Structure(sector, MATERIALS, supports, symmetry=cyclic, **settings),
-        rf.Structure(whole, MATERIALS, supports, **settings),
+        rf.Structure(sector, materials, supports, symmetry=cyclic, **settings),
+        rf.Structure(whole, materials, supports, **settings),
     )
 
 
@@ -303,3 +319,158 @@ def test_springs_dashpots_and_masses_are_each_sectors_share(folder):
         return rf.Structure(mesh, MATERIALS, supports, masses=masses, symmetry=symmetry).modes(0, 3000)
 
     assert_same(modes(1, rf.Cyclic(3, "left", "right")), modes(3, None))
+
+
+def diameter_of(structure, number):
+    subject = structure._subject
+    return subject._diameter(number).model(subject._sector(subject.model))
+
+
+@pytest.mark.parametrize("threads", ["1", "2"])
+@pytest.mark.parametrize("number", [0, 1, 2, 3])
+def test_shared_factors_solve_as_a_dense_matrix_does(folder, monkeypatch, number, threads):
+    monkeypatch.setenv("OMP_NUM_THREADS", threads)
+    mesh = wheel(folder / "a.inp", 6, bore=0.0, skew=0.06, cells=(3, 3, 1))
+    problem = diameter_of(
+        rf.Structure(mesh, MATERIALS, symmetry=rf.Cyclic(6, "left", "right")), number
+    ).problem
+    factors = problem.functions(3000 + 500j)
+    terms = Terms.balanced(problem.matrices, abs(factors))
+    loads = terms.layout.random(22, 0).view(complex)
+    solver = Condensed(terms)
+    solver.factorise(2 * factors)
+    solver.factorise(factors)
+    expected = np.linalg.solve(terms.combine(factors, np.eye(len(loads))), loads)
+    np.testing.assert_allclose(solver.solve(loads), expected, atol=1e-9 * abs(expected).max())
+
+
+def test_a_free_wheel_with_shared_factors_has_the_modes_of_the_whole(folder, monkeypatch):
+    sector, whole = both(folder, 4, cells=(2, 4, 1))
+    expected, interiors, original = whole.modes(300, 5000), [], Condensed.factorise
+
+    def noted(self, coefficients):
+        original(self, coefficients)
+        interiors.append(self._interior)
+
+    monkeypatch.setattr(factorise, "_FEWEST_UNPIVOTED", 0)
+    monkeypatch.setattr(Condensed, "factorise", noted)
+    assert_same(sector.modes(300, 5000), expected)
+    assert len(interiors) == 3
+    assert len(set(interiors)) == 1
+
+
+def test_paired_probes_notice_a_missing_pair_as_their_statistic_says(folder):
+    mesh, symmetry = wheel(folder / "a.inp", 5, cells=(2, 1, 1)), rf.Cyclic(5, "left", "right")
+    problem = diameter_of(rf.Structure(mesh, dict.fromkeys(MATERIALS, STEEL), symmetry=symmetry), 2).problem
+    stiffness, mass = (matrix.rows().toarray() for matrix in problem.matrices)
+    squares, vectors = eigh(stiffness, mass)
+    lowest = np.sqrt(squares[0]) / (2 * np.pi)
+    region = rf.Rectangle(lowest * (0.7 - 0.1j), lowest * (1.2 + 0.1j))
+    system, sums = System.of(problem, region), []
+    goal = Goal(system.cell, system, Task(region))
+    assert system.terms.paired
+    with closing(Resolvent(system, goal.task)) as resolvent:
+        resolvent.move_to(goal)
+        weights, null = Weights(goal, resolvent), (vectors[:, :1] / system.terms.left).T
+        for seed in range(400):
+            sums.append(((null @ weights.loads(8, seed)) ** 2).sum() / ((null * weights.rows.T) ** 2).sum())
+        assert kstest(sums, chi2(8).cdf).pvalue > 0.01
+        space = Subspace.started(system, goal.task)
+        space.add(vectors[:, 2:] / system.terms.right)
+        assert space.size == len(mass) - 2
+        for seed in range(10):
+            probes = Probes(goal._replace(task=replace(goal.task, seed=seed)), space, resolvent, weights, 8)
+            assert not probes.test(np.empty(0, complex))
+
+
+def followed(sweep):
+    """Return the tracks' frequencies in an order that does not depend on their numbers."""
+    table = np.nan_to_num(sweep.frequencies)
+    return table[:, np.lexsort(np.round(table, 1))]
+
+
+WARM = MATERIALS | {
+    "outer": rf.Viscoelastic(
+        shear=lambda s: 2e9 * (1 + 2 * (1e-5 * s) ** 0.5) / (1 + (1e-5 * s) ** 0.5),
+        poisson=0.35,
+        density=1200,
+        shift=rf.WLF(reference=25, c1=8.86, c2=146.6),
+    )
+}
+
+
+@pytest.mark.parametrize(
+    ("settings", "steps"),
+    [
+        pytest.param(
+            {"rotation": rf.Rotation(rpm=0)}, {"speeds": [0, 9000, 20000]}, marks=pytest.mark.parallel
+        ),
+        ({"materials": WARM}, {"temperatures": [20, 22, 24, 26]}),
+        ({"preload": [rf.Pressure("rim", 5e6)]}, {"load_factors": [0, -3]}),
+        ({}, {"parameter": ("outer", "density", [1200, 1800])}),
+    ],
+    ids=["speeds", "temperatures", "load_factors", "parameter"],
+)
+def test_a_sweep_has_the_tracks_of_the_whole(folder, settings, steps):
+    settings = dict(settings)
+    materials = settings.pop("materials", MATERIALS)
+    sector, whole = both(folder, 4, [rf.Clamp("hub")], None, settings, materials, cells=(2, 1, 1), twist=0.1)
+    found, expected = (structure.sweep(1000, 11000, **steps) for structure in (sector, whole))
+    for modes, others in zip(found.modes, expected.modes, strict=True):
+        assert_same(modes, others)
+    np.testing.assert_allclose(followed(found), followed(expected), rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "settings", [pytest.param({}, marks=pytest.mark.parallel), {"rotation": rf.Rotation(rpm=9000)}]
+)
+def test_sensitivities_are_those_of_the_whole(folder, settings):
+    sector, whole = both(folder, 4, [rf.Clamp("hub")], settings=settings, cells=(2, 1, 1), twist=0.1)
+    modes, others = sector.modes(1000, 11000), whole.modes(1000, 11000)
+    expected = whole.sensitivity(others, "inner", "young")
+    np.testing.assert_allclose(sector.sensitivity(modes, "inner", "young"), expected, rtol=1e-4)
+    with pytest.raises(rf.Error, match="this very structure"):
+        sector.sensitivity(others, "inner", "young")
+
+
+@pytest.mark.parallel
+def test_groups_take_diameters_side_by_side(folder, monkeypatch):
+    sector, whole = both(folder, 4, [rf.Clamp("hub")], cells=(2, 1, 1))
+    expected = whole.modes(1000, 11000)
+    for groups, formed in (None, max(n for n in (1, 2, 3) if COMM.size % n == 0)), (1, 1):
+        modes = sector.modes(1000, 11000, groups=groups)
+        assert_same(modes, expected)
+        assert modes.work.groups == formed
+        assert len(set(COMM.allgather((modes.eigenvalues.tobytes(), modes.errors.tobytes())))) == 1
+    with pytest.raises(rf.Error, match="does not divide"):
+        sector.modes(1000, 11000, groups=COMM.size + 1)
+
+    def troubled(model, band, **settings):
+        """Only the one paired diameter has trouble, and so only one group."""
+        modes = search_band(model, band, **settings)
+        return trouble(modes) if model.layout.size > sector.unknowns else modes
+
+    def trouble(modes):
+        warn("Only here.")
+        raise rf.IncompleteError("Not settled.", replace(modes[:1], complete=False))
+
+    monkeypatch.setattr(cyclic_wheel, "search_band", troubled)
+    with pytest.warns(rf.AccuracyWarning, match="Only here"), pytest.raises(rf.IncompleteError) as caught:
+        sector.modes(1000, 11000)
+    assert caught.value.__notes__ == ["The nodal diameters that failed: 1."]
+    assert not caught.value.partial.complete
+    assert len(caught.value.partial) == np.count_nonzero(modes.nodal_diameters != 1) + 1
+
+    def trouble(_):  # noqa: F811
+        raise rf.Error("Refused here.")
+
+    with pytest.raises(rf.Error, match="Refused here"):
+        sector.modes(1000, 11000)
+
+
+@pytest.mark.parametrize(
+    ("ranks", "jobs", "asked", "needed", "count"),
+    [(8, 5, None, 1, 4), (8, 5, None, 4, 2), (8, 5, None, 20, 1), (8, 5, 8, 20, 4), (6, 5, 2, 1, 2)],
+)
+def test_the_groups_follow_the_request_or_the_memory(ranks, jobs, asked, needed, count):
+    assert groups_for_jobs(ranks, jobs, asked, lambda: (needed, 10)) == count

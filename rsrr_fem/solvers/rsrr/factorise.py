@@ -52,7 +52,8 @@ class Resolvent:
             precision = Precision.PIVOTED
         if precision is None:
             at_focus = system.at([task.region.focus(system.cell.core)])[:, 0]
-            precision = cheapest_precision(system.terms, task.options, at_focus)
+            with task.work.timing("analysis"):
+                precision = cheapest_precision(system.terms, task.options, at_focus)
         self._precision, self._error = precision, 0.0
         self._solver: Factorisation | None = None
         self._needed: float | None = None
@@ -150,20 +151,24 @@ class Resolvent:
             return np.inf, np.inf
         terms = self.system.terms
         change = self.system.at([neighbour])[:, 0] - self.coefficients
-        factors = np.column_stack([self.coefficients, self.coefficients, change])
-        block = terms.layout.random(6, self._task.seed, 2).astype(complex)
+        # A paired vector probes both eigenspaces of J, and so counts twice.
+        errors, smooth = (1, 2) if terms.paired else (2, 3)
+        factors, mapped = np.column_stack([*[self.coefficients] * errors, change]), errors + 1
+        block = terms.layout.random(mapped + smooth, self._task.seed, 2).astype(complex)
         for _ in range(2):
             with np.errstate(all="ignore"):
-                solved = self._solve(np.hstack([terms.combine(factors, block[:, :3]), block[:, 3:]]))
-                solved[:, :2] -= block[:, :2]
+                solved = self._solve(
+                    np.hstack([terms.combine(factors, block[:, :mapped]), block[:, mapped:]])
+                )
+                solved[:, :errors] -= block[:, :errors]
                 growth = terms.layout.norms(solved)
             if not np.isfinite(growth).all():
                 return np.inf, np.inf
             block = solved / np.maximum(growth, np.sqrt(EPS))
-        self.smooth = block[:, 3:].copy()
-        if growth[3] * _NULL > 1 and self._shares_null_vector(self.smooth[:, :1]):
+        self.smooth = block[:, mapped:].copy()
+        if growth[mapped] * _NULL > 1 and self._shares_null_vector(self.smooth[:, :1]):
             raise Error(f"All terms share a null vector, so T(z) is singular everywhere. {_SINGULAR_ADVICE}")
-        return float(growth[:2].max()), float(growth[2])
+        return float(growth[:errors].max()), float(growth[errors])
 
     def _shares_null_vector(self, vector: Array) -> bool:
         """Whether every term annihilates a unit vector, or gives less than the rounding of their sum."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...linalg.agreement import on_root
+from ...linalg.closure import closure_of
 from ...linalg.paired import PairedBasis, folded, unfolded, unfolded_rows
 from ...nep.functions import table
 from ...nep.rational import aaa
@@ -110,7 +111,12 @@ class Arnoldi:
         self._space.project()
 
     def run(self) -> None:
-        """Sample until the Ritz values in the cell have converged, or no more of them do."""
+        """Sample until the Ritz values in the cell have converged, or no more of them do.
+
+        A nodal diameter with no more values than probes does not wait for that. The check and the
+        refinement then add less than whole blocks would, and a wheel pays for each diameter.
+        """
+        closed = closure_of(self._goal.system.terms.matrices) is not None
         contour, most, settled = self._goal.cell.contour, room(self._goal) / 2, -1
         wanted: float = _FIRST_LOOK
         while self.can_go_on:
@@ -126,7 +132,8 @@ class Arnoldi:
                 raise CrowdedError
             self._late = wanted - 1
             if wanted <= self._steps:
-                if converged.all() or converged.sum() <= settled or self._steps > most:
+                few = closed and len(converged) <= self._width
+                if few or converged.all() or converged.sum() <= settled or self._steps > most:
                     break
                 wanted, settled = self._steps + STEPS_FOR_A_DIGIT, converged.sum()
         self._space.project()
