@@ -159,7 +159,7 @@ class Diameter:
         return still_free(whole, unit, Sparse(layout, added), sector.model.slack)
 
     def vectors(self, shapes: Array) -> Array:
-        """Return on rank 0 the unknowns of some of the wheel's shapes, if the sector's nodes have slots."""
+        """Return on rank 0 the unknowns of some of the wheel's shapes."""
         rim, weights = self._rim, self._wave / (self._wave**2).sum(axis=0)
 
         def first_sector() -> Any:

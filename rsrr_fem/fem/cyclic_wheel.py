@@ -89,8 +89,6 @@ class Wheel(Subject):
         return replace(modes, band=(0.0, float(modes.frequencies[-1])))
 
     def sensitivity(self, modes: Modes, group: str | int, parameter: str) -> Array:
-        if self.model.nodes.slots is None:
-            raise refusal("sensitivity() with a payload or rigid body that turns")
         alike = on_root(self.model.comm, lambda: modes.points.shape == self._rim.grid.points.shape)
         if modes.nodal_diameters is None or modes.unknowns != self.model.layout.size or not alike:
             raise Error(FOREIGN)
