@@ -4,9 +4,10 @@ The MUMPS of a binary PETSc has one thread, and spends most of a block solve on 
 right-hand sides. Here they stay in rows, so that each panel of L costs one product.
 """
 
+import copy
 import ctypes
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
@@ -112,6 +113,14 @@ class Cholesky(Factorisation):
 
         backward(trunk)
         in_threads(backward, forests)
+
+    def rounded(self) -> Self:
+        """Return a copy in single precision, which can only solve."""
+        twin = copy.copy(self)
+        twin._type, twin._kernel = np.dtype(np.complex64), _kernel(single=True)
+        twin._values = self._values.astype(twin._type)
+        twin._factor = np.append(self._factor[:-1], np.uintp(twin._values.ctypes.data))
+        return twin
 
     def close(self) -> None:
         self._values = np.empty(0)

@@ -5,6 +5,7 @@ factorise Pᴴ S P. Paired unknowns take that for c + is, and its transpose for 
 """
 
 import warnings
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -60,6 +61,10 @@ class _Interior(Cholesky):
         self.factorise(factors)
         self.seam = pattern.order[pattern.starts[-2] :]
 
+    @cached_property
+    def single(self) -> "_Interior":
+        return self.rounded()
+
     def complement(self) -> Array:
         """Return S."""
         lower = np.tril(self._values[self._pattern.offsets[-2] :].reshape(len(self.seam), -1))
@@ -84,19 +89,24 @@ class _Interior(Cholesky):
 
 
 class Condensed(Factorisation):
-    """The factors of a sum that `is_worth_condensing`."""
+    """The factors of a sum that `is_worth_condensing`.
 
-    def __init__(self, terms: Terms) -> None:
+    Being shared, they are computed in double precision, which spares the samples their refinement.
+    If ``single`` is enough, `solve` takes a rounded copy, at twice the speed.
+    """
+
+    def __init__(self, terms: Terms, single: bool) -> None:
         super().__init__(terms)
         closure = closure_of(terms.matrices)
         assert closure is not None
-        self._closure, self._parts = closure, _parts(terms)
+        self._closure, self._parts, self._single = closure, _parts(terms), single
         self._interior: _Interior | None = None
 
     def memory(self, coefficients: Array) -> float:
         pattern = _pattern(self._parts, self._closure)
         seam = int(np.diff(pattern.starts)[-1])
-        return float((pattern.offsets[-1] + 3 * seam**2) * np.dtype(complex).itemsize + pattern.rows.nbytes)
+        entries = pattern.offsets[-1] * (1.5 if self._single else 1) + 3 * seam**2
+        return float(entries * np.dtype(complex).itemsize + pattern.rows.nbytes)
 
     def factorise(self, coefficients: Array) -> None:
         closure, pattern = self._closure, _pattern(self._parts, self._closure)
@@ -121,8 +131,14 @@ class Condensed(Factorisation):
 
     def solve(self, block: Array, transpose: bool = False) -> Array:
         assert self._interior is not None
+        return self._solved(self._interior.single if self._single else self._interior, block)
+
+    def solve_precisely(self, block: Array) -> Array | None:
+        return self._interior and self._solved(self._interior, block)
+
+    def _solved(self, interior: _Interior, block: Array) -> Array:
         found = np.multiply(self._scales, block, dtype=complex, order="C")
-        self._interior.solve_copies(np.split(found, self._closure.copies), self._closure.kept, self._on_seam)
+        interior.solve_copies(np.split(found, self._closure.copies), self._closure.kept, self._on_seam)
         found.view(float)[:] *= self._scales
         return found
 

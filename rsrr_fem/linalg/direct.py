@@ -44,6 +44,10 @@ class Factorisation(ABC):
     def solve(self, block: Array, transpose: bool = False) -> Array:
         """Solve with the sum, or with its transpose."""
 
+    def solve_precisely(self, block: Array) -> Array | None:
+        """Solve in double precision, if `solve` only uses a rounded copy of such factors."""
+        return None
+
     def log_determinant(self) -> complex:
         """Return a logarithm of the determinant."""
         raise Error("The determinant of T(z) needs its entries and a direct solver.")

@@ -40,8 +40,6 @@ def cheapest_precision(terms: Terms, options: Options, coefficients: Array) -> P
         or "pc_precision" in options
     ):
         return Precision.PIVOTED
-    if not options and is_worth_condensing(terms):  # Its factors are shared, so refinement would cost more.
-        return Precision.DOUBLE
     on_offer = cmumps.has_single_precision() or (not options and can_factorise(terms, single=True))
     if on_offer and _cancellation(terms, coefficients) < _MOST_CANCELLATION:
         return Precision.SINGLE
@@ -80,7 +78,7 @@ def factorisation(
     if determinant and REAL_PETSC:
         return GatheredLU(terms)
     if precision != Precision.PIVOTED and not options and can_factorise(terms, single):
-        return Condensed(terms) if not single and is_worth_condensing(terms) else Cholesky(terms, single)
+        return Condensed(terms, single) if is_worth_condensing(terms) else Cholesky(terms, single)
     if single and not options and everywhere(terms.layout.comm, cmumps.is_known()):
         return cmumps.SingleMumps(terms)
     return Mumps(

@@ -337,11 +337,12 @@ def test_shared_factors_solve_as_a_dense_matrix_does(folder, monkeypatch, number
     factors = problem.functions(3000 + 500j)
     terms = Terms.balanced(problem.matrices, abs(factors))
     loads = terms.layout.random(22, 0).view(complex)
-    solver = Condensed(terms)
+    solver = Condensed(terms, single=True)
     solver.factorise(2 * factors)
     solver.factorise(factors)
     expected = np.linalg.solve(terms.combine(factors, np.eye(len(loads))), loads)
-    np.testing.assert_allclose(solver.solve(loads), expected, atol=1e-9 * abs(expected).max())
+    np.testing.assert_allclose(solver.solve_precisely(loads), expected, atol=1e-9 * abs(expected).max())
+    np.testing.assert_allclose(solver.solve(loads), expected, atol=1e-3 * abs(expected).max())
 
 
 def test_a_free_wheel_with_shared_factors_has_the_modes_of_the_whole(folder, monkeypatch):

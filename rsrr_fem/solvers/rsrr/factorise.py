@@ -52,8 +52,7 @@ class Resolvent:
             precision = Precision.PIVOTED
         if precision is None:
             at_focus = system.at([task.region.focus(system.cell.core)])[:, 0]
-            with task.work.timing("analysis"):
-                precision = cheapest_precision(system.terms, task.options, at_focus)
+            precision = cheapest_precision(system.terms, task.options, at_focus)
         self._precision, self._error = precision, 0.0
         self._solver: Factorisation | None = None
         self._needed: float | None = None
@@ -211,6 +210,12 @@ class Resolvent:
 
     def solve_refined(self, block: Array, weight: float) -> Array:
         """Return T(σ)⁻¹ X by iterative refinement, until its weighted error squared is within ``tol``."""
+        if self._precision == Precision.SINGLE:
+            with self._task.work.timing("solving"):
+                precise = self.solver.solve_precisely(block)
+            if precise is not None:
+                self._task.work.solves += block.shape[1]
+                return precise
         found = self.solve(block)
         for done in range(1, 1 + _MOST_REFINEMENTS * (self._precision != Precision.PIVOTED)):
             if (weight * self._error**done) ** 2 < self._task.tol:
