@@ -134,7 +134,8 @@ class Condensed(Factorisation):
         return self._solved(self._interior.single if self._single else self._interior, block)
 
     def solve_precisely(self, block: Array) -> Array | None:
-        return self._interior and self._solved(self._interior, block)
+        assert self._interior is not None
+        return self._solved(self._interior, block)
 
     def _solved(self, interior: _Interior, block: Array) -> Array:
         found = np.multiply(self._scales, block, dtype=complex, order="C")
