@@ -8,6 +8,7 @@ from ..arrays import Array
 from . import cmumps
 from .agreement import everywhere
 from .cholesky import Cholesky, can_factorise
+from .condensed import Condensed, is_worth_condensing
 from .determinant import GatheredLU
 from .direct import DenseLU, Factorisation
 from .matrices import Dense, Matrix
@@ -77,7 +78,7 @@ def factorisation(
     if determinant and REAL_PETSC:
         return GatheredLU(terms)
     if precision != Precision.PIVOTED and not options and can_factorise(terms, single):
-        return Cholesky(terms, single)
+        return Condensed(terms, single) if is_worth_condensing(terms) else Cholesky(terms, single)
     if single and not options and everywhere(terms.layout.comm, cmumps.is_known()):
         return cmumps.SingleMumps(terms)
     return Mumps(

@@ -147,20 +147,24 @@ class Resolvent:
             return np.inf, np.inf
         terms = self.system.terms
         change = self.system.at([neighbour])[:, 0] - self.coefficients
-        factors = np.column_stack([self.coefficients, self.coefficients, change])
-        block = terms.layout.random(6, self._task.seed, 2).astype(complex)
+        # A paired vector probes both eigenspaces of J, and so counts twice.
+        errors, smooth = (1, 2) if terms.paired else (2, 3)
+        factors, mapped = np.column_stack([*[self.coefficients] * errors, change]), errors + 1
+        block = terms.layout.random(mapped + smooth, self._task.seed, 2).astype(complex)
         for _ in range(2):
             with np.errstate(all="ignore"):
-                solved = self._solve(np.hstack([terms.combine(factors, block[:, :3]), block[:, 3:]]))
-                solved[:, :2] -= block[:, :2]
+                solved = self._solve(
+                    np.hstack([terms.combine(factors, block[:, :mapped]), block[:, mapped:]])
+                )
+                solved[:, :errors] -= block[:, :errors]
                 growth = terms.layout.norms(solved)
             if not np.isfinite(growth).all():
                 return np.inf, np.inf
             block = solved / np.maximum(growth, np.sqrt(EPS))
-        self.smooth = block[:, 3:].copy()
-        if growth[3] * _NULL > 1 and self._shares_null_vector(self.smooth[:, :1]):
+        self.smooth = block[:, mapped:].copy()
+        if growth[mapped] * _NULL > 1 and self._shares_null_vector(self.smooth[:, :1]):
             raise Error(f"All terms share a null vector, so T(z) is singular everywhere. {_SINGULAR_ADVICE}")
-        return float(growth[:2].max()), float(growth[2])
+        return float(growth[:errors].max()), float(growth[errors])
 
     def _shares_null_vector(self, vector: Array) -> bool:
         """Whether every term annihilates a unit vector, or gives less than the rounding of their sum."""
@@ -204,6 +208,12 @@ class Resolvent:
 
     def solve_refined(self, block: Array, weight: float) -> Array:
         """Return T(σ)⁻¹ X by iterative refinement, until its weighted error squared is within ``tol``."""
+        if self._precision == Precision.SINGLE:
+            with self._task.work.timing("solving"):
+                precise = self.solver.solve_precisely(block)
+            if precise is not None:
+                self._task.work.solves += block.shape[1]
+                return precise
         found = self.solve(block)
         for done in range(1, 1 + _MOST_REFINEMENTS * (self._precision != Precision.PIVOTED)):
             if (weight * self._error**done) ** 2 < self._task.tol:
