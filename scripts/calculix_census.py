@@ -25,10 +25,12 @@ _CAUSES = {
     "no density, or no elastic constants": "has no (density|elastic)",
     "a material that depends on temperature": "depends on temperature",
 }
-_NOT_ALIKE = r"(?i)\*cyclic ?symmetry|centrif"
-"""CalculiX solves only some nodal diameters, and spins without Coriolis forces."""
 _COMPARED = 6
 """How many of the lowest modes. Higher ones show the elements' differences more than the reader's."""
+_OF_A_WHEEL, _OF_A_DIAMETER = 24, 12
+"""The same for a cyclic model, and how many CalculiX seeks with each nodal diameter."""
+_BASIS = 60
+"""CalculiX adds the Coriolis forces in the span of so many modes."""
 _RIGID = 1e-3
 """CalculiX lists rigid modes, at frequencies below this share of its highest."""
 
@@ -44,40 +46,79 @@ def unpack(folder: Path) -> list[Path]:
     return sorted(folder.glob("*.inp"))
 
 
-def by_ccx(deck: Path, text: str) -> np.ndarray:
-    """Return ccx's flexible frequencies for a deck up to the end of its first frequency step."""
-    end = re.search(r"(?ims)^\*frequency.*?^\*end ?step", text)
-    assert end is not None
-    (deck.parent / "peer.inp").write_text(text[: end.end()] + "\n", "latin-1")
+def run_ccx(deck: Path, text: str) -> list[np.ndarray]:
+    """Return the rows of each table of eigenvalues that ccx prints for some text."""
+    (deck.parent / "peer.inp").write_text(text + "\n", "latin-1")
     subprocess.run(["ccx", "peer"], cwd=deck.parent, capture_output=True, check=False)
-    table = (deck.parent / "peer.dat").read_text().split("P A R T I C I P A T I O N")[0]
-    found = np.array([float(row[0]) for row in re.findall(r"(?m)^ +\d+ +\S+E\S+ +\S+ +(\S+) +(\S+)$", table)])
-    return found[found > _RIGID * found.max()][:_COMPARED]
+    tables = (deck.parent / "peer.dat").read_text().split("E I G E N V A L U E   O U T P U T")[1:]
+    rows = [re.findall(r"(?m)^ +\d[-+.\dE ]+$", table.split("P A R T I C I")[0]) for table in tables]
+    return [np.array([row.split() for row in own], float) for own in rows]
+
+
+def parts_of(text: str) -> tuple[str, str]:
+    """Return a deck up to its first *FREQUENCY, and the rest of that step."""
+    step = re.search(r"(?ims)^\*frequency.*?^\*end ?step", text)
+    assert step is not None
+    return text[: step.start()], step[0]
+
+
+def at_rest(structure: rf.Structure, deck: Path, text: str) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return our lowest flexible frequencies, those of ccx, and the least one to divide by."""
+    peer = run_ccx(deck, "".join(parts_of(text)))[0][:, 3]
+    peer = peer[peer > _RIGID * peer.max()][: min(_COMPARED, structure.unknowns - 1)]
+    return structure.undamped_modes(len(peer)).frequencies, peer, 0.0
+
+
+def of_wheel(structure: rf.Structure, deck: Path, text: str) -> tuple[np.ndarray, np.ndarray, float]:
+    """Do so for the whole of a cyclic model, with the step rewritten to solve every nodal diameter."""
+    sectors = int(re.findall(r"(?i)\*cyclic ?symmetry ?model.*\bN=(\d+)", text)[0])
+    tables = []
+    for diameter in range(sectors // 2 + 1):  # With nodes on the axis, ccx takes one at a time.
+        step = f"*FREQUENCY\n{_OF_A_DIAMETER}\n*SELECT CYCLIC SYMMETRY MODES,NMIN={diameter},NMAX={diameter}"
+        (rows,) = run_ccx(deck, f"{parts_of(text)[0]}{step}\n*END STEP")
+        tables.append(rows[:: 1 if 2 * diameter % sectors else 2])  # It lists even a single mode twice.
+    ours = structure.undamped_modes(_OF_A_WHEEL)
+    peer = np.sort(np.vstack(tables)[:, 4])[ours.rigid_count :]
+    return ours.frequencies, peer[:_OF_A_WHEEL], 0.0
+
+
+def spinning(structure: rf.Structure, deck: Path, text: str) -> tuple[np.ndarray, np.ndarray, float]:
+    """Do so with the Coriolis forces. At a critical speed a mode is near 0 Hz, so divide by the speed."""
+    steps = f"*FREQUENCY,STORAGE=YES\n{_BASIS}\n*END STEP\n"
+    steps += f"*STEP,PERTURBATION\n*COMPLEX FREQUENCY,CORIOLIS\n{_BASIS}\n*END STEP"
+    peer = np.sort(abs(run_ccx(deck, parts_of(text)[0] + steps)[1][:, 2]))
+    speed = np.sqrt(float(re.findall(r"(?i)centrif *,([^,]+)", text)[0])) / (2 * np.pi)
+    ours = structure.modes(0, peer[_COMPARED - 1 : _COMPARED + 1].mean(), tol=1e-5, progress=False)
+    return ours.frequencies, peer[:_COMPARED], speed
 
 
 def comparison(deck: Path, text: str) -> str:
     """Return a row of the table: our defaults against the deck, and both with full integration."""
     kinds, differences = sorted(set(re.findall(r"C3D\d+\w*", text.upper()))), []
+    both = of_wheel if re.search(r"(?im)^\*cyclic ?symmetry", text) else at_rest
+    both = spinning if re.search(r"(?i), *centrif *,", parts_of(text)[0]) else both
     alike = re.sub(r"(?i)(C3D\d+)[RI]", r"\1", text), 1 if kinds[0].startswith("C3D8") else 2
-    for version, degree in alike, (text, 2):
-        structure, peer = rf.Structure.from_deck(deck, degree=degree), by_ccx(deck, version)
-        ours = structure.undamped_modes(min(len(peer), structure.unknowns - 1)).frequencies
-        differences.append(f"{abs(ours / peer[: len(ours)] - 1).max():.2%}")
-    figures = f"{len(ours)} | {ours[0]:.6g} | {peer[0]:.6g} | {' | '.join(differences[::-1])}"
+    for version, degree in dict.fromkeys([alike, (text, 2)]):
+        ours, peer, least = both(rf.Structure.from_deck(deck, degree=degree), deck, version)
+        differences.append(f"{(abs(ours - peer) / np.maximum(peer, least)).max():.2%}")
+    figures = f"{len(ours)} | {ours[0]:.6g} | {peer[0]:.6g} | {differences[-1]} | {differences[0]}"
     return f"| {deck.stem} | {', '.join(kinds)} | {figures} |"
 
 
 def main() -> None:
     """Print the outcomes by their numbers, and the table of frequencies."""
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("decks", nargs="*", help="the names of those to read, by default all")
     parser.add_argument("--verbose", action="store_true", help="print every refusal")
-    verbose = parser.parse_args().verbose
+    arguments = parser.parse_args()
     if not DECKS.is_dir() or not shutil.which("ccx"):
         raise SystemExit("Run: sudo apt-get install calculix-ccx calculix-ccx-test")
     warnings.simplefilter("ignore", rf.AccuracyWarning)  # Few of the decks are in SI units.
     outcomes, modal, rows = Counter[str](), Counter[str](), []
     with tempfile.TemporaryDirectory() as folder:
         for deck in unpack(Path(folder)):
+            if arguments.decks and deck.stem not in arguments.decks:
+                continue
             text, outcome = deck.read_text("latin-1"), "read"
             try:
                 rf.Structure.from_deck(deck)
@@ -87,14 +128,12 @@ def main() -> None:
                 outcome = next(
                     (cause for cause, words in _CAUSES.items() if re.search(words, reason)), "other"
                 )
-                if verbose or outcome == "other":
+                if arguments.verbose or outcome == "other":
                     print(f"{outcome}: {message}")
             outcomes[outcome] += 1
             if re.search(r"(?im)^\*frequency", text):
                 modal[outcome] += 1
-                if outcome == "read" and re.search(_NOT_ALIKE, text):
-                    rows.append(f"| {deck.stem} | not compared |")
-                elif outcome == "read":
+                if outcome == "read":
                     try:
                         rows.append(comparison(deck, text))
                     except rf.Error as error:

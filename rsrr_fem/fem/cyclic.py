@@ -27,6 +27,8 @@ _SAME_NODE = 1e-5
 """Nodes within this share of the sector's size match, as those printed with six digits do."""
 _FEW_DIGITS = 1e-4
 """The share of the sector's size by which printed coordinates may leave the axis or a plane."""
+_INSET = 0.05
+"""This share of the way to its neighbours is more than printed digits move a node, and keeps its order."""
 _NO_WEIGHT = 1e-9
 """What the digits of the coordinates leave of a zero weight."""
 
@@ -107,7 +109,10 @@ def seam_of(rigging: Rigging, symmetry: Cyclic) -> Seam:
             f"A payload, rigid body or coupling reaches the faces {name}, or has its point on the axis. "
             "With cyclic symmetry none can be one that all sectors share. Mesh it as a solid, or the whole."
         )
-    distances, nearest = KDTree(places.points[leading]).query(back)
+    nearest = KDTree(_inset(places, leader, leading)).query(
+        (_inset(places, follower, nodes) - origin) @ turn + origin
+    )[1]
+    distances = np.linalg.norm(places.points[leading[nearest]] - back, axis=1)
     matched = on_axis | (distances <= _SAME_NODE * size)
     partners = np.where(on_axis, nodes, leading[nearest])
     weights = sp.diags_array(1.0 * matched) @ sp.eye_array(len(places.points), format="csr")[partners]
@@ -122,6 +127,14 @@ def seam_of(rigging: Rigging, symmetry: Cyclic) -> Seam:
             raise misfit
         weights = weights + sp.diags_array(1.0 * ~matched) @ onto.weights
     return Seam(symmetry.sectors, axis, origin, nodes, pruned(weights, _NO_WEIGHT), matched)
+
+
+def _inset(places: Places, faces: Entities, nodes: Array) -> Array:
+    """Return some nodes' places a little way into their faces, which tells apart those of touching parts."""
+    around = abs(places.overlap(faces)[nodes])
+    return (1 - _INSET) * places.points[nodes] + _INSET * (around @ places.points) / around.sum(axis=1)[
+        :, None
+    ]
 
 
 def _centre(places: Places, faces: Entities) -> Array:

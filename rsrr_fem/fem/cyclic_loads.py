@@ -52,7 +52,7 @@ def sector_loading(loading: Loading, element: Elasticity, symmetry: Cyclic) -> L
 
 def closed_statics(loading: Loading, nodes: NodalMap, seam: Seam) -> Loading:
     """Return loads whose static problem is the whole wheel's."""
-    return replace(loading, static=partial(_WheelStatic, nodes, seam))
+    return replace(loading, static=partial(_WheelStatic, nodes, seam), seam=seam)
 
 
 class _WheelStatic:

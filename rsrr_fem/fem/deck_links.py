@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..errors import Error
 from ..formats.deck import MOTIONS, Bond, Deck, Spread, Tie
 from .entities import Entities, outer
-from .links import Discrete, Links, by_direction
+from .links import Discrete, Links, block_rows, by_direction
 from .places import Places
 
 _ALIKE = 0.7
@@ -44,7 +44,12 @@ class DeckLinks:
         for spread in deck.spreads:
             self._add_spread(spread)
         motions = links.motions[: MOTIONS * len(references)]
-        links.joints.append(deck.equations.matrix(references) @ motions)
+        equations = deck.equations.matrix(references) @ motions
+        links.equations.append(equations[np.setdiff1d(range(equations.shape[0]), list(deck.equations.lines))])
+        for forms in deck.equations, deck.springs:
+            first, second = np.searchsorted(references, np.reshape(list(forms.lines.values()), (-1, 2))).T
+            values = [np.inf if forms is deck.equations else forms.values[row] for row in forms.lines]
+            links.add_rods(links.translations[second] - links.translations[first], np.array(values))
         for forms, target in (deck.springs, links.springs), (deck.dashpots, links.dashpots):
             if any(forms.values):
                 target.append(Discrete.of(forms.matrix(references) @ motions, np.array(forms.values)))
@@ -86,7 +91,7 @@ class DeckLinks:
             weights = self._parents(sites, loose)[:, bond.nodes[partly]]
             directions = weights @ bond.frames[partly, axis]
             kept = np.linalg.norm(directions, axis=1) > _ALIKE * weights.sum(axis=1)
-            rows.append(_block_rows(directions[kept, None]) @ links.relative(sites[kept], reference))
+            rows.append(block_rows(directions[kept, None]) @ links.relative(sites[kept], reference))
         # Only a node that something else names can have a rotation.
         node, about = np.nonzero(bond.motions[:, 3:] & np.isin(bond.nodes, self._references)[:, None])
         if len(node):
@@ -94,7 +99,7 @@ class DeckLinks:
             turns = links.motions[turning.ravel()]
             if reference is not None:
                 turns -= links.motions_of(reference)[np.tile([3, 4, 5], len(node))]
-            rows.append(_block_rows(bond.frames[node, about][:, None]) @ turns)
+            rows.append(block_rows(bond.frames[node, about][:, None]) @ turns)
 
     def _add_spread(self, spread: Spread) -> None:
         links, reference = self._links, int(np.searchsorted(self._references, spread.reference))
@@ -108,7 +113,7 @@ class DeckLinks:
         picks = np.ones(len(loose)), (loose, np.searchsorted(self._references, spread.nodes[loose]))
         outside = sp.csr_array(picks, (len(spread.nodes), links.translations.shape[0])) @ links.translations
         sites = links.widened(self._places.at_mesh_nodes(spread.nodes)) + outside
-        links.add_fit(name, reference, spread.motions, sites, _block_rows(spread.weights))
+        links.add_fit(name, reference, spread.motions, sites, block_rows(spread.weights))
 
     def _keep_shape(self, nodes: Array) -> None:
         """Let the nodes added between linked ones follow those, or they would slip through the links."""
@@ -145,13 +150,3 @@ class DeckLinks:
                 f"In {places.body.source}, {tie.name} leaves {count} nodes untied that face the other side "
                 "across a gap. If they should be tied, raise its POSITION TOLERANCE."
             )
-
-
-def _block_rows(blocks: Array) -> Any:
-    """Return the matrix with some equally large blocks on its diagonal."""
-    count, height, width = blocks.shape
-    rows = sp.bsr_array(
-        (blocks, np.arange(count), np.arange(count + 1)), (count * height, count * width)
-    ).tocsr()
-    rows.eliminate_zeros()
-    return rows

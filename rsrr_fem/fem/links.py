@@ -46,6 +46,35 @@ class Discrete(NamedTuple):
         return cls(forms.T @ sp.diags_array(values) @ forms, unit.T @ unit)
 
 
+class Rods(NamedTuple):
+    """Springs and rigid links that act along the line between their ends, and turn with it.
+
+    Attributes:
+        differences: For each, the weights of the nodes at its second end, less those at its first.
+        spans: The vectors from the first ends to the second.
+        stiffnesses: A rigid one's is infinite.
+    """
+
+    differences: Any
+    spans: Array
+    stiffnesses: Array
+
+    def extensions(self) -> Any:
+        """Return the row over u by which each gets longer."""
+        directions = self.spans / np.linalg.norm(self.spans, axis=1, keepdims=True)
+        return block_rows(directions[:, None]) @ by_direction(self.differences)
+
+
+def block_rows(blocks: Array) -> Any:
+    """Return the matrix with some equally large blocks on its diagonal."""
+    count, height, width = blocks.shape
+    rows = sp.bsr_array(
+        (blocks, np.arange(count), np.arange(count + 1)), (count * height, count * width)
+    ).tocsr()
+    rows.eliminate_zeros()
+    return rows
+
+
 def by_direction(weights: Any, block: Any = None) -> Any:
     """Return a matrix over nodes as one over their displacements, with a block or else I for each entry."""
     return sp.csr_array(sp.kron(weights, sp.coo_array(np.eye(3) if block is None else block), "coo"))
@@ -72,6 +101,8 @@ class Links:
 
     Attributes:
         supports, joints: Rows over u that are zero. Only the second join anything.
+        equations: Further such rows, which stay linear however far the nodes turn.
+        rods: Those that are not rigid are among the springs too.
         arms, weights: The lumped masses are Σ wᵢⱼ (Aᵢ u)·(Aⱼ u), where each Aᵢ is three rows.
     """
 
@@ -86,6 +117,8 @@ class Links:
         self.motions = by_direction(sp.vstack([self.translations, own[1::2] / self.radius], "csr")[order])
         self.supports: list[Any] = []
         self.joints: list[Any] = []
+        self.equations: list[Any] = []
+        self.rods = Rods(sp.csr_array((0, len(self.points))), np.empty((0, 3)), np.empty(0))
         self.springs: list[Discrete] = []
         self.dashpots: list[Discrete] = []
         self.arms: list[Any] = []
@@ -102,6 +135,18 @@ class Links:
     def stacked(self, rows: list[Any]) -> Any:
         """Return some rows over u as one matrix."""
         return sp.vstack([sp.csr_array((0, 3 * len(self.points))), *rows], "csr")
+
+    def joining(self) -> Any:
+        """Return all rows that join nodes."""
+        rigid = self.rods.extensions()[np.isinf(self.rods.stiffnesses)]
+        return self.stacked([*self.equations, rigid, *self.joints])
+
+    def add_rods(self, differences: Any, stiffnesses: Array) -> None:
+        """Add some, given the weights of their ends' nodes."""
+        differences = sp.vstack([self.rods.differences, differences], "csr")
+        self.rods = Rods(
+            differences, differences @ self.points, np.append(self.rods.stiffnesses, stiffnesses)
+        )
 
     def motions_of(self, reference: int) -> Any:
         """Return the six motions of a reference point, as rows over u."""

@@ -119,14 +119,18 @@ def _nodal_strains(group: CellGroup, nodes: Layout) -> Any:
     return sum(others, first)
 
 
-def projected_volume_strain(group: CellGroup, motion: Array) -> Array:
-    """Return Π div u by cell and quadrature point, given all cells of a group and each node's u."""
+def projected_volume_strain(group: CellGroup, motion: Array, bent: Array | None = None) -> Array:
+    """Return Π (div u + ½ |∇w|²) by cell and quadrature point, given a group and each node's u and any w."""
     degree, parts, volumes = group.element.degree, [], []
     for cells in map(group.only, group.batches()):
         places, roots, values = cells.gradients()
         pressures = (places[:, None] ** _powers(group.shape, degree)).prod(axis=2)
         basis = np.linalg.qr(roots[..., None] * pressures)[0]
         swelling = np.einsum("ciqn,cni->cq", values, motion[cells.nodes])
+        if bent is not None:
+            swelling += (
+                (np.einsum("cjqn,cni->cqij", values, bent[cells.nodes]) ** 2).sum(axis=(2, 3)) / roots / 2
+            )
         parts.append((basis @ (basis.mT @ swelling[..., None]))[..., 0] / roots)
         volumes.append((roots**2).sum(axis=1))
     strains = np.vstack(parts)

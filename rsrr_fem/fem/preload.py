@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..analysis.model import Role, Term
+from ..analysis.wheel import Seam
 from ..arrays import Array
 from ..errors import Error, warn
 from ..linalg.agreement import on_root, together
@@ -17,9 +18,8 @@ from ..linalg.matrices import Sparse
 from .attachments import Load, Rotation
 from .elasticity import Elasticity
 from .parts import Part
-from .preload_forces import Forces
+from .preload_state import State
 from .preload_static import Static
-from .preload_stress import stress_of
 from .rigging import Rigging
 
 _BALANCED, _BALANCED_SPIN = 1e-6, 1e-3
@@ -31,6 +31,10 @@ _CONSERVATIVE, _WEAK_FOLLOWER = 1e-8, 1e-2
 about its square, so undamped modes can do without it."""
 _LARGE_STRAIN, _LARGE_TURN = 0.05, 0.1
 """From this strain, or this angle in radians, the change of shape moves frequencies by some percent."""
+_LARGE_STRETCH = 0.03
+"""The same for the share by which the stretching of a deflected plate or beam raises its frequency."""
+_NEAR_BUCKLING = 1 / 0.9
+"""Below this buckling factor, an error in the load or the stiffness counts tenfold in the lowest ω²."""
 _OR_WITHOUT = " Rotation(..., stress=False) leaves the centrifugal stress out."
 
 
@@ -93,6 +97,7 @@ class Loading:
         spin_of_deck: Whether that is a deck's centrifugal load.
         factor: It scales all but the spin.
         static: Makes what solves the static problem, as `Static` does. A sector has its own.
+        seam: Where a sector meets the next.
     """
 
     loads: tuple[Load, ...] = ()
@@ -101,6 +106,7 @@ class Loading:
     spin_of_deck: bool = False
     factor: float = 1.0
     static: Callable[..., Any] = Static
+    seam: Seam | None = None
     _last: list[Any] = field(default_factory=list, init=False)
 
     @property
@@ -174,17 +180,17 @@ def solved(solid: Loaded, stiffness: list[tuple[float, Sparse]], checked: bool) 
         for label, part in solid.parts.items()
     ]
 
-    def collected(rigging: Rigging) -> Forces:
-        forces = Forces(rigging, scalar_mass)
-        forces.add(solid.loading.loads, solid.loading.factor)
-        if solid.loading.of_deck and element.deck:
-            forces.add_deck(element.deck, solid.loading.factor)
+    def collected(rigging: Rigging) -> State:
+        state, loading = State(rigging, scalar_mass, tensors, solid.loading.seam), solid.loading
+        state.forces.add(loading.loads, loading.factor)
+        if loading.of_deck and element.deck:
+            state.add_deck(element.deck, loading.factor)
         if spin is not None:
-            forces.add_spin(spin)
-        return forces
+            state.forces.add_spin(spin)
+        return state
 
-    forces: Any = element.at_root(collected)
-    loads = element.reduced_loads(forces and forces.nodal.reshape(-1, 1))
+    state: Any = element.at_root(collected)
+    loads = element.reduced_loads(state and state.loads())
     with closing(
         solid.loading.static(stiffness, solid.inertia.terms[0].matrix, solid.free_at_rest)
     ) as static:
@@ -193,11 +199,9 @@ def solved(solid: Loaded, stiffness: list[tuple[float, Sparse]], checked: bool) 
         unknowns = layout.gather(static.solve(loads))
 
         def stressed(rigging: Rigging) -> tuple[Any, Any, Any]:
-            motion = element.displacements(unknowns)
-            stress = stress_of(rigging.places, tensors, motion)
-            added = stress.stiffness + forces.follower + forces.of_links(stress.forces, motion)
-            extent = np.linalg.norm(np.ptp(rigging.places.points, axis=0))
-            return added, forces.follower, (stress.strains, stress.turn, extent, forces.follower.nnz)
+            added, stress = state.settle(element.displacements(unknowns))
+            extent, follower = 2 * rigging.radius, state.forces.follower
+            return added, follower, (stress.strains, stress.turn, extent, follower.nnz)
 
         added, follower, facts = element.at_root(stressed) or (None, None, None)
         strains, turn, extent, pressed = layout.comm.bcast(facts)
@@ -209,11 +213,24 @@ def solved(solid: Loaded, stiffness: list[tuple[float, Sparse]], checked: bool) 
         if not checked:
             return Prestress(matrices, solid.free_motions, share)
         _check_buckling(static.buckling_factor(whole or matrices[Role.PRELOAD]), solid)
-    _warn_of_size(strains, turn)
+        stretch = _stretch(element, state, static)
+    _warn_of_size(strains, turn, stretch)
     slack = _NO_RESTRAINT * size / (solid.inertia.total * extent)
     return Prestress(
         matrices, still_free(solid, static.motions, whole or matrices[Role.PRELOAD], slack), share, slack
     )
+
+
+def _stretch(element: Elasticity, state: Any, static: Any) -> float:
+    """Return about the share by which the strain of second order raises the frequency of the static shape.
+
+    With the energy ½ E₁ a² + ½ E₂ a⁴ at a times that shape, the stiffness at a = 1 is E₁ + 6 E₂. E₂ is
+    what further displacements cannot relax: little in a cantilever, and much between two clamps.
+    """
+    forces, energies = element.at_root(lambda _: state.second_order()) or (None, None)
+    loads, (first, second) = element.reduced_loads(forces), element.comm.bcast(energies)
+    relaxed = element.comm.allreduce(float((loads * static.solve(loads)).sum()))
+    return float(np.sqrt(1 + 6 * max(second - relaxed, 0) / first) - 1) if first > 0 else 0.0
 
 
 def _check_balance(excess: float, size: float, spins: bool) -> None:
@@ -227,17 +244,25 @@ def _check_balance(excess: float, size: float, spins: bool) -> None:
 
 
 def _check_buckling(factor: float, solid: Loaded) -> None:
+    spins, scale = _stressing_spin(solid) is not None, solid.loading.factor
+    digits = 4 if abs(factor - 1) < _NEAR_BUCKLING - 1 else 3
+    fact = (
+        f"The structure buckles at about {factor:.{digits}g} times its steady loads"
+        + f" with the load factor {scale:g}" * (scale != 1)
+        + ", the centrifugal ones included" * spins
+    )
     if factor <= 1:
-        spins, scale = _stressing_spin(solid) is not None, solid.loading.factor
         raise Error(
-            f"The structure buckles at about {factor:.3g} times its steady loads"
-            + f" with the load factor {scale:g}" * (scale != 1)
-            + ", the centrifugal ones included" * spins
-            + ", so it has no modes about this state. Polymers count with their long-term moduli."
+            f"{fact}, so it has no modes about this state. Polymers count with their long-term moduli."
+        )
+    if factor < _NEAR_BUCKLING:
+        warn(
+            f"{fact}. So near to that, an error of the mesh, the loads or the linear preload counts about "
+            f"{factor / (factor - 1):.0f} times in the lowest squared frequency. Check it on a finer mesh."
         )
 
 
-def _warn_of_size(strains: dict[str, float], turn: float) -> None:
+def _warn_of_size(strains: dict[str, float], turn: float, stretch: float) -> None:
     label = max(strains, key=lambda name: strains[name])
     if strains[label] > _LARGE_STRAIN:
         warn(
@@ -248,6 +273,12 @@ def _warn_of_size(strains: dict[str, float], turn: float) -> None:
         warn(
             f"The steady loads turn some cells by {np.degrees(turn):.0f}°, which is too large for a linear "
             "preload. The modes are those of the undeformed shape."
+        )
+    elif stretch > _LARGE_STRETCH:
+        warn(
+            "The static deflection stretches the structure, as it does a plate that sags by a part of its "
+            "thickness, and is too large for a linear preload. The modes are those of the undeformed shape, "
+            f"and the lowest may be too low by up to about {stretch / (1 + stretch):.0%}."
         )
 
 

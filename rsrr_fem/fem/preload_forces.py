@@ -6,7 +6,6 @@ from typing import Any
 import basix
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import lsmr
 
 from ..arrays import Array, batches
 from ..errors import Error
@@ -14,7 +13,6 @@ from ..formats.deck import MOTIONS, Deck
 from .attachments import Force, Gravity, Load, Pressure, Rotation
 from .body import Key
 from .deck_links import references_of
-from .elimination import normalised
 from .entities import Entities, chart, joined, mass_rule, outer
 from .places import Places
 from .preload_stress import scattered
@@ -22,8 +20,6 @@ from .rigging import Rigging
 
 _FACES_AT_ONCE = 1000
 """Bounds the memory of an integral over faces."""
-_LINK_TOLERANCE, _LINK_STEPS = 1e-13, 5000
-"""The forces in the links are solved for to rounding, which takes far fewer steps than these."""
 
 
 class Forces:
@@ -35,15 +31,13 @@ class Forces:
     Attributes:
         nodal: The force at each node.
         follower: −∂f/∂u of the pressures.
+        virials: Σ f rᵀ of the forces on each reference point's rigid body, at the arms r.
     """
 
     def __init__(self, rigging: Rigging, mass: Any) -> None:
         self._rigging, self._places, self._mass, count = rigging, rigging.places, mass, len(rigging.points)
         self.nodal, self.follower = np.zeros((count, 3)), sp.csr_array((3 * count, 3 * count))
-        self._radius = float(np.linalg.norm(np.ptp(self._places.points, axis=0))) / 2
-        self._turning = np.flatnonzero(rigging.shifts[::3, 0] == 0)
-        # Σ f rᵀ of the forces on each reference point's rigid body, at the arms r.
-        self._virials = np.zeros((count, 3, 3))
+        self.virials = np.zeros((count, 3, 3))
 
     def add(self, loads: Sequence[Load], factor: float) -> None:
         """Add a script's loads."""
@@ -88,7 +82,7 @@ class Forces:
         """Return for each arm of the lumped masses whether it translates, its place, and its offset."""
         rigging, arms = self._rigging, self._rigging.arms
         turns = np.zeros((len(rigging.points), 3, 3))
-        turns[self._turning] = self._radius * np.eye(3)
+        turns[rigging.turning] = rigging.radius * np.eye(3)
         offsets = (arms @ turns.reshape(-1, 3)).reshape(-1, 3, 3)[:, [1, 2, 0], [2, 0, 1]]
         bases = arms @ (rigging.shifts.sum(axis=1) * rigging.points.ravel())
         return (arms @ rigging.shifts)[::3, 0], bases.reshape(-1, 3) + offsets, offsets
@@ -102,9 +96,9 @@ class Forces:
             forces = rigging.weights @ (np.outer(moves, uniform) + places @ slope.T)
             self.nodal += (rigging.arms.T @ forces.ravel()).reshape(-1, 3)
             entries = rigging.arms.tocoo()
-            turned = np.isin(entries.col // 3, self._turning) & (entries.data != 0)
+            turned = np.isin(entries.col // 3, rigging.turning) & (entries.data != 0)
             arms, nodes = np.unique([entries.row[turned] // 3, entries.col[turned] // 3], axis=1)
-            np.add.at(self._virials, nodes, forces[arms, :, None] * offsets[arms, None])
+            np.add.at(self.virials, nodes, forces[arms, :, None] * offsets[arms, None])
 
     def _press(self, faces: Entities, pressure: float) -> None:
         """Add f = −p ∫ v · (x,₁ × x,₂), and its change as x moves."""
@@ -130,29 +124,6 @@ class Forces:
                 blocks = np.cross(np.einsum("cqm,cqnk->cmnk", tests, levers)[..., None, :], np.eye(3))
                 entries = (3 * nodes[..., None] + np.arange(3)).reshape(len(rows), -1)
                 self.follower += scattered(blocks.transpose(0, 1, 4, 2, 3), entries, self.nodal.size)
-
-    def of_links(self, internal: Array, motion: Array) -> Any:
-        """Return the stiffness of loaded rigid links and payloads, given the cells' forces and u.
-
-        A point at the arm r moves by θ × r + ½ θ × (θ × r), so its force f adds (f·r) I − sym(f rᵀ).
-        """
-        rigging, virials, size = self._rigging, self._virials.copy(), self.nodal.size
-        if not len(self._turning):
-            return sp.csr_array((size, size))
-        passed = (self.nodal - internal).ravel() - sum(spring @ motion.ravel() for spring in rigging.springs)
-        blocks = [normalised(rows) for rows in (rigging.supports, *rigging.joints)]
-        tolerances = {"atol": _LINK_TOLERANCE, "btol": _LINK_TOLERANCE, "conlim": 0, "maxiter": _LINK_STEPS}
-        multipliers = lsmr(sp.vstack(blocks, "csr").T, passed, **tolerances)[0]
-        shares = np.split(multipliers, np.cumsum([rows.shape[0] for rows in blocks]))
-        for rows, share in zip(blocks[1:], shares[1:], strict=False):
-            # Ties turn no reference point, and linear equations that turn several have no arms.
-            if len(turned := np.intersect1d(rows.indices[rows.data != 0] // 3, self._turning)) == 1:
-                forces = (rows.T @ share).reshape(-1, 3)
-                forces[self._turning] = 0
-                virials[turned[0]] += forces.T @ (rigging.points - rigging.points[turned[0]])
-        own = virials[self._turning] / self._radius**2
-        stiffness = np.trace(own, axis1=1, axis2=2)[:, None, None] * np.eye(3) - (own + own.mT) / 2
-        return scattered(stiffness, 3 * self._turning[:, None] + np.arange(3), size)
 
 
 def _pressed_faces(places: Places, key: Key) -> Entities:

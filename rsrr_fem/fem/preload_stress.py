@@ -36,38 +36,81 @@ class Stress(NamedTuple):
     turn: float
 
 
-def stress_of(places: Places, tensors: Sequence[tuple[Region, Array]], motion: Array) -> Stress:
-    """Return it, given each region's static tensor and the displacement of each node."""
+type Tensors = Sequence[tuple[Region, Array]]
+"""Each region with its tensor under a steady load."""
+
+
+class _Batch(NamedTuple):
+    """The state of some cells, by quadrature point. ``values`` are the gradients times the ``roots``."""
+
+    nodes: Array
+    roots: Array
+    values: Array
+    slopes: Array
+    strain: Array
+    stress: Array
+
+    def add_forces(self, forces: Array) -> None:
+        weighted = self.stress * self.roots[..., None, None]
+        np.add.at(forces, self.nodes, np.einsum("cqij,cjqn->cni", weighted, self.values, optimize=True))
+
+
+def _batches(
+    group: CellGroup, frames: Array | None, tensor: Array, motion: Array, bent: Array | None = None
+) -> Iterator[_Batch]:
+    """Yield the state of a group's cells under the strain ε(u) + ½ ∇wᵀ∇w, given u and any w."""
+    moduli, bulk = moduli_in(tensor, group.shape, group.element.degree)
+    swelling = projected_volume_strain(group, motion, bent) if bulk else None
+    for span in group.batches():
+        nodes, (_, roots, values) = group.nodes[span], group.only(span).gradients()
+        slopes, *more = (
+            (values @ field[nodes][:, None]).transpose(0, 2, 3, 1) / roots[..., None, None]
+            for field in (motion, bent)
+            if field is not None
+        )
+        strain = (slopes + slopes.mT + sum(other.mT @ other for other in more)) / 2
+        own = moduli if frames is None else turned(moduli, frames[span])
+        stress = (strain[..., _ROWS, _COLUMNS] * (1 + (_ROWS != _COLUMNS)) @ own)[..., _TENSOR]
+        if swelling is not None:
+            stress += bulk * swelling[span, :, None, None] * np.eye(3)
+        yield _Batch(nodes, roots, values, slopes, strain, stress)
+
+
+def stress_of(places: Places, tensors: Tensors, motion: Array) -> Stress:
+    """Return it, given the displacement of each node."""
     count, turn = len(motion), 0.0
     forces, strains, stiffness = np.zeros((count, 3)), dict[str, float](), sp.csr_array((count, count))
     rubber = sp.csr_array((3 * count, 3 * count))
     for region, tensor in tensors:
         for group, frames in _groups(places, region):
             moduli, bulk = moduli_in(tensor, group.shape, places.degree)
-            swelling = projected_volume_strain(group, motion) if bulk else None
             rubbery = moduli[:3, :3].sum() / 9 + bulk > _RUBBERY * np.trace(moduli[3:, 3:]) / 3
-            pieces, blocks = [], np.empty((*group.nodes.shape, group.nodes.shape[1]))
-            for span in group.batches():
-                nodes, (_, roots, values) = group.nodes[span], group.only(span).gradients()
-                slopes = np.einsum("cjqn,cni->cqij", values, motion[nodes]) / roots[..., None, None]
-                strain = (slopes + slopes.mT) / 2
-                own = moduli if frames is None else turned(moduli, frames[span])
-                stress = (strain[..., _ROWS, _COLUMNS] * (1 + (_ROWS != _COLUMNS)) @ own)[..., _TENSOR]
-                if swelling is not None:
-                    stress += bulk * swelling[span, :, None, None] * np.eye(3)
-                pulled = (stress @ values.swapaxes(1, 2)).swapaxes(1, 2)
-                blocks[span] = (values.mT @ pulled).sum(axis=1)
-                np.add.at(forces, nodes, np.einsum("ciqn,cq->cni", pulled, roots))
+            pieces, blocks = [], []
+            for batch in _batches(group, frames, tensor, motion):
+                _, roots, values, slopes, strain, stress = batch
+                blocks.append((values.mT @ (stress @ values.swapaxes(1, 2)).swapaxes(1, 2)).sum(axis=1))
+                batch.add_forces(forces)
                 if rubbery:
                     pieces.append(_without_pressure(values, np.trace(stress, axis1=2, axis2=3) / 3))
                 stretch = _largest(abs(np.linalg.eigvalsh(strain)).max(axis=2), roots)
                 strains[region.label] = max(strains.get(region.label, 0.0), stretch)
                 turn = max(turn, _largest(np.linalg.norm(slopes - strain, axis=(2, 3)) / np.sqrt(2), roots))
-            stiffness += scattered(blocks, group.nodes, count)
+            stiffness += scattered(np.concatenate(blocks), group.nodes, count)
             if pieces:
-                entries = (3 * group.nodes[..., None] + np.arange(3)).reshape(len(blocks), -1)
+                entries = (3 * group.nodes[..., None] + np.arange(3)).reshape(len(group.nodes), -1)
                 rubber += scattered(np.concatenate(pieces), entries, 3 * count)
     return Stress(by_direction(stiffness) + rubber, forces, strains, turn)
+
+
+def held(places: Places, tensors: Tensors, motion: Array, bent: Array | None = None) -> tuple[Array, float]:
+    """Return the forces by node that hold the strain ε(u) + ½ ∇wᵀ∇w, and ∫ σ · ε, given u and any w."""
+    forces, work = np.zeros_like(motion), 0.0
+    for region, tensor in tensors:
+        for group, frames in _groups(places, region):
+            for batch in _batches(group, frames, tensor, motion, bent):
+                batch.add_forces(forces)
+                work += float(((batch.stress * batch.strain).sum(axis=(2, 3)) * batch.roots**2).sum())
+    return forces, work
 
 
 def _without_pressure(gradients: Array, mean: Array) -> Array:

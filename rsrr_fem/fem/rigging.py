@@ -33,7 +33,9 @@ class Rigging:
     Attributes:
         basis, independent: P, and which entries of u are the q.
         supported: Whether anything reaches the ground.
-        supports, joints, arms, weights: As in `Links`, whose ``motions`` are the ``references`` here.
+        supports, joints, equations, rods, arms, weights, radius: As in `Links`.
+        references: Its ``motions``.
+        turning: The nodes that hold the rotations of reference points.
         carried: The nodes that are linked to reference points.
     """
 
@@ -43,11 +45,11 @@ class Rigging:
         places, faces = in_threads(lambda task: task(), tasks)
         self.places: Places = places
         links = _collected(places, attached, deck)
-        linked = any(rows.nnz for rows in links.joints)
+        linked = bool(links.joining().nnz)
         if faces:
             _close_split_faces(links, faces[0])
         self.notes, self.warnings, count = links.notes, links.warnings, len(places.points)
-        joints, size = links.stacked(links.joints), 3 * len(links.points)
+        joints, size = links.joining(), 3 * len(links.points)
         self.carried = np.unique(joints[np.diff(joints[:, 3 * count :].indptr) > 0].indices // 3)
         zero = sp.csr_array((size, size))
         springs, dashpots = (
@@ -58,13 +60,19 @@ class Rigging:
         kept = np.repeat(nodes, 3)
         self.points = links.points[nodes]
         turning = (np.arange(len(nodes)) >= count) & ((np.arange(len(nodes)) - count) % 2 == 1)
-        self._moving = ~turning[nodes]
+        self._moving, self.turning, self.radius = (
+            ~turning[nodes],
+            np.flatnonzero(turning[nodes]),
+            links.radius,
+        )
         self.springs, self.dashpots = (
             [item.matrix.tocsr()[kept][:, kept] for item in items]
             for items in (links.springs, links.dashpots)
         )
         self.supports, self.references = links.stacked(links.supports)[:, kept], links.motions[:, kept]
         self.joints = [sp.csr_array(rows)[:, kept] for rows in links.joints if rows.nnz]
+        self.equations = links.stacked(links.equations)[:, kept]
+        self.rods = links.rods._replace(differences=links.rods.differences[:, nodes])
         self.has_lumps = bool(links.arms)
         self.arms = links.stacked(links.arms)[:, kept]
         self.weights = sp.block_diag([sp.csr_array((0, 0)), *links.weights], "csr")

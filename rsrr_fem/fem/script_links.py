@@ -58,6 +58,8 @@ def _discrete(links: Links, item: Spring | Dashpot, values: Array) -> Discrete:
         raise Error(
             f"The {type(item).__name__} from {item.where!r} to {item.to!r} has both ends in one place."
         )
+    if item.axial and isinstance(item, Spring):
+        links.add_rods(difference, values[:1])
     directions = line / np.linalg.norm(line) if item.axial else np.eye(3)
     return Discrete.of(by_direction(difference, directions), values[: len(directions)])
 

@@ -14,6 +14,7 @@ import scipy.sparse as sp
 
 from ..arrays import Array
 from ..errors import Error
+from .fields import FieldError
 from .frames import GLOBAL, System
 from .raw import RawMesh
 
@@ -29,6 +30,7 @@ class RawMaterial:
         prony: Rows of the relative shear modulus, the relative bulk modulus and the relaxation time.
         instantaneous: Whether ``elastic`` holds before relaxation, or else after it.
         wlf: The reference temperature, C1 and C2.
+        temperature: That at which tables of its constants are read, if the deck has one.
         refusal: Why it cannot be used. That matters only if no other material takes its place.
     """
 
@@ -40,6 +42,7 @@ class RawMaterial:
     wlf: tuple[float, ...] | None = None
     loss_factor: float = 0.0
     rayleigh: tuple[float, float] = (0.0, 0.0)
+    temperature: float | None = None
     refusal: str = ""
 
     @property
@@ -57,9 +60,14 @@ class Section(NamedTuple):
 
 
 class Forms:
-    """Linear forms in the nodes' motions, each with a value."""
+    """Linear forms in the nodes' motions, each with a value.
+
+    Attributes:
+        lines: The two nodes of each form that measures their distance, by its row.
+    """
 
     def __init__(self) -> None:
+        self.lines: dict[int, tuple[int, int]] = {}
         self.values: list[float] = []
         self._entries: list[tuple[int, int, float]] = []
 
@@ -73,6 +81,14 @@ class Forms:
             if coefficient
         ]
         self.values.append(value)
+
+    def add_line(self, first: int, second: int, span: Array, value: float = 1.0) -> None:
+        """Add the change of the distance of two nodes, given the vector between them."""
+        if not span.any():
+            raise FieldError("an axial element has no length")
+        self.lines[len(self.values)] = first, second
+        measure = np.append(span / np.linalg.norm(span), np.zeros(3))
+        self.add([(first, -measure), (second, measure)], value)
 
     def rescale(self, length: float, unit: float) -> None:
         """Change the units, given the present ones of the translations and of the values."""
@@ -175,6 +191,7 @@ class Loads(NamedTuple):
         forces: A row for each of the ``nodes``.
         pressures: Each with rows of its faces' corners.
         spin: A point of the axis, and the angular velocity.
+        motions: The six prescribed ones of each of the ``moved`` nodes, in global axes.
     """
 
     nodes: Array = np.empty(0, int)
@@ -182,11 +199,19 @@ class Loads(NamedTuple):
     pressures: Sequence[tuple[float, Array]] = ()
     gravity: Array = np.zeros(3)
     spin: tuple[Array, Array] | None = None
+    moved: Array = np.empty(0, int)
+    motions: Array = np.empty((0, MOTIONS))
+
+    def moving(self, bond: Bond, values: Array) -> Loads:
+        """Return them with the values of some supports' motions, given six for every node."""
+        chosen = values[bond.nodes].any(axis=1)
+        motions = values[bond.nodes[chosen]].reshape(-1, 2, 3) @ bond.frames[chosen]
+        return self._replace(moved=bond.nodes[chosen], motions=motions.reshape(-1, MOTIONS))
 
     @property
     def given(self) -> bool:
         """Whether there are any besides a spin."""
-        return bool(len(self.nodes) or self.pressures or self.gravity.any())
+        return bool(len(self.nodes) or self.pressures or self.gravity.any() or len(self.moved))
 
 
 class Sector(NamedTuple):

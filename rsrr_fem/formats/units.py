@@ -40,13 +40,15 @@ def to_si(deck: Deck, units: Units) -> None:
     deck.dashpots.rescale(length, inertia / time)
     deck.lumps = [Lump(a.node, mass * a.mass, length * a.offset, inertia * a.inertia) for a in deck.lumps]
     deck.ties = [tie._replace(tolerance=tie.tolerance and length * tie.tolerance) for tie in deck.ties]
-    nodes, forces, pressures, gravity, spin = deck.loads
+    nodes, forces, pressures, gravity, spin, moved, motions = deck.loads
     deck.loads = Loads(
         nodes,
         stress * length**2 * forces,
         [(stress * pressure, faces) for pressure, faces in pressures],
         length / time**2 * gravity,
         spin and (length * spin[0], spin[1] / time),
+        moved,
+        motions * np.repeat([length, 1.0], 3),
     )
     deck.rayleigh = deck.rayleigh[0] / time, deck.rayleigh[1] * time
     for material in {section.material for section in deck.sections}:

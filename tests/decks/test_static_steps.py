@@ -85,7 +85,8 @@ def test_a_force_on_a_rigid_arm_keeps_its_lever(folder):
         (static("*CLOAD, FOLLOWER\nBAR_TIP, 1, 1."), "FOLLOWER is not supported"),
         (static("*DLOAD\nBAR, BX, 1."), "type BX"),
         (static("*DLOAD\n1, GRAV, 1., 1., 0., 0."), "only some of the elements"),
-        (static("*BOUNDARY\nBAR_TIP, 1, 1, 0.001"), "prescribed displacement"),
+        (static("*BOUNDARY, TYPE=VELOCITY\nBAR_TIP, 1, 1, 0.001"), "a velocity"),
+        (static("*BOUNDARY, FIXED\nBAR_TIP, 1"), "FIXED"),
         (static("").replace("3\n*END", "3\n*BOUNDARY\nBAR_TIP, 3\n*END"), "other than that of the frequency"),
         (
             static("*TEMPERATURE\nBAR_TIP, 9.").replace("*DENSITY", "*EXPANSION\n1e-5\n*DENSITY"),

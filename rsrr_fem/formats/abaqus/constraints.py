@@ -69,15 +69,13 @@ def take_mpcs(context: Context, block: Block, scope: Scope) -> None:
         if (kind := given.upper()) not in ("PIN", "TIE", "BEAM", "LINK"):
             raise FieldError(f"the type {kind} is not supported. Write it as an *EQUATION")
         for first, second in zip(*_in_step(context, words, scope), strict=True):
-            span = context.mesh.points[first] - context.mesh.points[second]
             if kind == "BEAM":
                 deck.bonds.append(_bond(np.array([first]), _ALL, second))
-                continue
-            measures = (
-                [np.append(span, np.zeros(3))] if kind == "LINK" else np.eye(6)[: 3 if kind == "PIN" else 6]
-            )
-            for measure in measures:
-                deck.equations.add([(first, measure), (second, -measure)])
+            elif kind == "LINK":
+                deck.equations.add_line(first, second, deck.mesh.points[second] - deck.mesh.points[first])
+            else:
+                for measure in np.eye(6)[: 3 if kind == "PIN" else 6]:
+                    deck.equations.add([(first, measure), (second, -measure)])
 
 
 def _bond(nodes: Array, motions: Array, reference: int, frames: Array = GLOBAL) -> Bond:

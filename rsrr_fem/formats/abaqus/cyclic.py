@@ -2,12 +2,16 @@
 
 import numpy as np
 
+from ...arrays import Array
 from ..deck import WHOLE, Sector
 from ..fields import FieldError, whole
 from ..raw import RawGroup
 from .assembly import Scope
 from .context import Context
 from .keywords import Block
+
+_FEW_DIGITS = 1e-5
+"""The angle by which typed points may leave an axis."""
 
 
 def is_cyclic_tie(block: Block) -> bool:
@@ -16,29 +20,49 @@ def is_cyclic_tie(block: Block) -> bool:
 
 
 def take_sector(context: Context, blocks: list[tuple[Block, Scope]]) -> None:
-    """Read *CYCLIC SYMMETRY MODEL with its *TIE. The tie's two sides become groups of the mesh."""
-    models = [(block, scope) for block, scope in blocks if block.keyword == "CYCLICSYMMETRYMODEL"]
-    ties = [(block, scope) for block, scope in blocks if is_cyclic_tie(block)]
-    if not models and not ties:
+    """Read each *CYCLIC SYMMETRY MODEL and its *TIE. The ties' two sides become groups of the mesh."""
+    models = [_model(block, scope) for block, scope in blocks if block.keyword == "CYCLICSYMMETRYMODEL"]
+    pairs = [
+        pair for block, scope in blocks if is_cyclic_tie(block) for pair in _pairs(context, block, scope)
+    ]
+    if not models and not pairs:
         return
-    if len(models) != 1 or [len(tie.rows) for tie, _ in ties] != [1]:
+    sides = list(zip(*pairs, strict=True))
+    if not models or not pairs or any(len({members.ndim for _, members in side}) > 1 for side in sides):
         context.reasons.append(
-            "a cyclic model that is not one *CYCLIC SYMMETRY MODEL with one *TIE, CYCLIC SYMMETRY of one "
-            f"pair of surfaces. If all parts have the same sectors, join their surfaces. Otherwise: {WHOLE}"
+            "a cyclic model that lacks its *CYCLIC SYMMETRY MODEL or its *TIE, CYCLIC SYMMETRY, or whose "
+            f"ties mix surfaces of nodes and of faces. Mend it. Otherwise: {WHOLE}"
         )
         return
-    ((model, home),), ((tie, scope),) = models, ties
+    count, (first, second) = models[0]
+    if any(other != count or not _on_line(ends, first, second) for other, ends in models):
+        context.reasons.append(f"a cyclic model whose parts differ in their sectors or their axes. {WHOLE}")
+        return
+    names = [f"{' + '.join(word for word, _ in side)} in *TIE" for side in sides]
+    for name, side in zip(names, sides, strict=True):
+        members = np.concatenate([own for _, own in side])
+        context.mesh.groups.append(RawGroup(name, None, None if members.ndim == 1 else 2, members))
+    context.deck.sector = Sector(count, names[0], names[1], second - first, first)
+
+
+def _on_line(points: Array, first: Array, second: Array) -> bool:
+    arms, axis = points - first, second - first
+    return bool(abs(np.cross(arms, axis)).max() <= _FEW_DIGITS * abs(arms).max() * abs(axis).max())
+
+
+def _model(block: Block, scope: Scope) -> tuple[int, Array]:
+    """Return the number of sectors, and two points on the axis."""
+    with block.explained():
+        options = block.options("N", "NGRAPH", "TIE", "ELSET", "CHECK")
+        if [len(row) for row in block.numbers] != [6]:
+            raise FieldError("a cyclic model needs the six coordinates of two points on the axis")
+        return whole(options["N"]), scope.place.points(np.reshape(block.numbers, (2, 3)))
+
+
+def _pairs(context: Context, tie: Block, scope: Scope) -> list[list[tuple[str, Array]]]:
+    """Return the name and the members of both surfaces on each line."""
     with tie.explained():
         tie.options("NAME", "CYCLIC SYMMETRY", "POSITION TOLERANCE", "ADJUST", "TYPE", "NO ROTATION")
-        if len(tie.rows[0]) != 2:
+        if {len(row) for row in tie.rows} != {2}:
             raise FieldError("it needs two surfaces")
-        sides = [f"{word} in *TIE" for word in tie.rows[0]]
-        for name, word in zip(sides, tie.rows[0], strict=True):
-            members = context.surface(word, scope)
-            context.mesh.groups.append(RawGroup(name, None, None if members.ndim == 1 else 2, members))
-    with model.explained():
-        options = model.options("N", "NGRAPH", "TIE", "ELSET", "CHECK")
-        if [len(row) for row in model.numbers] != [6]:
-            raise FieldError("it needs the six coordinates of two points on the axis")
-        first, second = home.place.points(np.reshape(model.numbers, (2, 3)))
-        context.deck.sector = Sector(whole(options["N"]), sides[0], sides[1], second - first, first)
+        return [[(word, context.surface(word, scope)) for word in row] for row in tie.rows]

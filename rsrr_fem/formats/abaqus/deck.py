@@ -15,7 +15,7 @@ from .cyclic import take_sector
 from .keywords import Block
 from .loads import LOADS, take_loads
 from .materials import PROPERTIES, take_property
-from .steps import take_supports, take_temperature, until_modes
+from .steps import table_temperature, take_supports, take_temperature, until_modes
 from .vocabulary import HARMLESS, HARMLESS_IN_MATERIAL, keyword_reason
 
 _LINKS: dict[str, Callable[[Context, Block, Scope], None]] = {
@@ -45,7 +45,7 @@ def read_abaqus_deck(path: Path) -> Deck:
     context.reasons += [keyword_reason(b.keyword, b.title) for b, _ in blocks if not _known(b)]
     if context.reasons:
         raise refusal(path, context.reasons)
-    materials, behaviours = _definitions([block for block, _ in blocks])
+    materials, behaviours = _definitions([block for block, _ in blocks], table_temperature(context, blocks))
     for material in materials.values():
         if material.wlf and not even:
             material.refusal = "has *TRS, and the temperature is not the same everywhere"
@@ -77,7 +77,9 @@ def _known(block: Block) -> bool:
     return block.keyword in _USED or block.keyword in HARMLESS
 
 
-def _definitions(blocks: list[Block]) -> tuple[dict[str, RawMaterial], dict[str, list[Block]]]:
+def _definitions(
+    blocks: list[Block], temperature: float | None
+) -> tuple[dict[str, RawMaterial], dict[str, list[Block]]]:
     """Return the materials and the connectors' behaviours, by their names in capitals."""
     materials: dict[str, RawMaterial] = {}
     behaviours: dict[str, list[Block]] = {}
@@ -88,7 +90,7 @@ def _definitions(blocks: list[Block]) -> tuple[dict[str, RawMaterial], dict[str,
                 name = block.options("NAME", "RTOL", "SRATE FACTOR", "STRAIN RATE REGULARIZATION")["NAME"]
                 if name.upper() in materials:
                     raise FieldError("the material is defined twice")
-                material = materials[name.upper()] = RawMaterial(name)
+                material = materials[name.upper()] = RawMaterial(name, temperature=temperature)
             elif block.keyword == "CONNECTORBEHAVIOR":
                 behaviour = behaviours[block.options("NAME")["NAME"].upper()] = []
             elif block.keyword in PROPERTIES and material is not None:

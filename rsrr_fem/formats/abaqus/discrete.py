@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Array
-from ..deck import Forms, Lump, along, carried
+from ..deck import Bond, Forms, Lump, along, carried
 from ..fields import FieldError, real, whole
 from ..raw import ABSENT
 from .assembly import Scope
@@ -52,8 +51,7 @@ def take_spring(context: Context, block: Block, scope: Scope) -> None:
     rows, points = block.rows, context.mesh.points
     for kind, nodes in context.discrete(options["ELSET"], scope, block.keyword):
         if kind.endswith("A"):
-            line = _line(points[nodes[1]] - points[nodes[0]])
-            forms.add([(nodes[0], -line), (nodes[1], line)], _only_value(rows))
+            forms.add_line(nodes[0], nodes[1], points[nodes[1]] - points[nodes[0]], _only_value(rows))
             continue
         if "ORIENTATION" in options:
             frames = context.frames_in(options["ORIENTATION"], scope, nodes)
@@ -63,12 +61,6 @@ def take_spring(context: Context, block: Block, scope: Scope) -> None:
         ends = zip(nodes, rows[0][: len(nodes)], frames, (1, -1)[: len(nodes)], strict=True)
         terms = [(node, sign * context.motion(node, word, frame)) for node, word, frame, sign in ends]
         forms.add(terms, _only_value(rows[1:]))
-
-
-def _line(span: Array) -> Array:
-    if not span.any():
-        raise FieldError("an axial element has no length")
-    return np.append(span / np.linalg.norm(span), np.zeros(3))
 
 
 def take_connector(context: Context, block: Block, scope: Scope, behaviours: dict[str, list[Block]]) -> None:
@@ -91,12 +83,16 @@ def take_connector(context: Context, block: Block, scope: Scope, behaviours: dic
         first, second = context.mesh.points[np.where(nodes == ABSENT, nodes[::-1], nodes)]
         frame = context.frames_in(rest[0][0] if rest else None, scope, nodes[nodes != ABSENT])[0]
         measures = np.array([along(frame, motion) for motion in range(6)])
-        if {"AXIAL", "LINK"} & set(kinds):
-            measures[0] = _line(second - first)
         ends = [(nodes[0], -measures @ carried(second - first)), (nodes[1], measures)]
         held = [motion for kind in kinds for motion in _JOINTS.get(kind, (0,) * (kind == "LINK"))]
+        if {0, 1, 2} <= set(held) and (second - first).any():  # A rigid arm, which a preload acts on.
+            deck.bonds.append(Bond(nodes[1:], np.arange(6)[None] < 3, frame[None], nodes[0]))
+            held = [motion for motion in held if motion >= 3]
         for forms, motion, value in [*values, *((deck.equations, motion, 1.0) for motion in held)]:
-            forms.add([(node, rows[motion]) for node, rows in ends if node != ABSENT], value)
+            if motion == 0 and {"AXIAL", "LINK"} & set(kinds):
+                forms.add_line(nodes[0], nodes[1], second - first, value)
+            else:
+                forms.add([(node, rows[motion]) for node, rows in ends if node != ABSENT], value)
 
 
 def _behaviour(

@@ -26,17 +26,21 @@ def take_property(material: RawMaterial, block: Block) -> None:
         material.refusal = material.refusal or f"has {block.title}: {cause}"
 
 
-def _constants(block: Block, count: int) -> Array:
-    """Return so many numbers, which must be the same at all the temperatures that follow each set."""
+def _constants(block: Block, count: int, temperature: float | None = None) -> Array:
+    """Return so many numbers. If they differ with the temperature that follows each set, interpolate."""
     rows, lines = block.numbers, -(-count // _PER_LINE)
     if not rows or len(rows) % lines or any(len(row) > _PER_LINE for row in rows if lines > 1):
         raise FieldError(f"it needs {count} numbers, with eight to a line")
     if max(map(len, rows[lines - 1 :: lines])) > count % _PER_LINE + 1:
         raise FieldError(f"it has more than {count} numbers and a temperature")
     table = np.array([[*row, *[0.0] * _PER_LINE][:_PER_LINE] for row in rows]).reshape(-1, lines * _PER_LINE)
-    if (table[:, :count] != table[0, :count]).any():
-        raise FieldError("it depends on temperature")
-    return table[0, :count]
+    if (table[:, :count] == table[0, :count]).all():
+        return table[0, :count]
+    if temperature is None:
+        raise FieldError("it depends on temperature, and the deck does not give all nodes the same one")
+    if (np.diff(table[:, count]) <= 0).any():
+        raise FieldError("its temperatures do not rise")
+    return np.array([np.interp(temperature, table[:, count], column) for column in table[:, :count].T])
 
 
 def _elastic(material: RawMaterial, block: Block) -> None:
@@ -48,7 +52,7 @@ def _elastic(material: RawMaterial, block: Block) -> None:
     material.instantaneous = "INSTANTANEOUS".startswith(moduli)
     if material.instantaneous == "LONGTERM".startswith(moduli):
         raise FieldError(f"MODULI={moduli} is not supported")
-    values, matrix = _constants(block, _CONSTANTS[kind]), np.zeros((6, 6))
+    values, matrix = _constants(block, _CONSTANTS[kind], material.temperature), np.zeros((6, 6))
     if kind == "ISOTROPIC":
         material.elastic = values
         return
@@ -68,7 +72,7 @@ def _elastic(material: RawMaterial, block: Block) -> None:
 
 def _density(material: RawMaterial, block: Block) -> None:
     block.options()
-    material.density = float(_constants(block, 1)[0])
+    material.density = float(_constants(block, 1, material.temperature)[0])
 
 
 def _viscoelastic(material: RawMaterial, block: Block) -> None:

@@ -77,8 +77,7 @@ def take_bar(bulk: Bulk, deck: Deck, card: Card, _: Properties) -> None:
 def take_rod(bulk: Bulk, deck: Deck, card: Card, _: Properties) -> None:
     """Read RROD, which keeps a distance."""
     first, second = bulk.node(card, 2), bulk.node(card, 3)
-    measure = np.append(bulk.points[second] - bulk.points[first], np.zeros(3))
-    deck.equations.add([(first, measure), (second, -measure)])
+    deck.equations.add_line(first, second, bulk.points[second] - bulk.points[first])
 
 
 def take_spread(bulk: Bulk, deck: Deck, card: Card, _: Properties) -> None:

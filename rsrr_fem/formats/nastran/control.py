@@ -26,14 +26,14 @@ class Control(NamedTuple):
         parameters: Its PARAM lines.
         reasons: Why it is refused.
         several: Whether other subcases ask for modes with other constraints.
-        preload: The LOAD set of the subcase that its STATSUB names, or zero.
+        preload: The LOAD set of the subcase that any STATSUB names. It is zero if that has none.
     """
 
     selected: dict[str, str]
     parameters: list[Card]
     reasons: list[str]
     several: bool
-    preload: int = 0
+    preload: int | None = None
 
     def number(self, command: str) -> int:
         """Return the set that a command selects, or zero."""
@@ -75,15 +75,15 @@ def read_control(lines: list[str]) -> Control:
     return Control(first, parameters, reasons, several, _preload(first, merged, reasons))
 
 
-def _preload(first: dict[str, str], cases: list[dict[str, str]], reasons: list[str]) -> int:
+def _preload(first: dict[str, str], cases: list[dict[str, str]], reasons: list[str]) -> int | None:
     """Return the LOAD set under which the first modes are sought, or add why it cannot be taken."""
     if not first.get("STATSUB"):
-        return 0
+        return None
     static = next((case for case in cases if case.get("SUBCASE") == first["STATSUB"]), {})
     untaken = [f"{name} in a preload. {UNLOADED}" for name in static if name.startswith(_OTHER_LOADS)]
-    if not static.get("LOAD", "").isdecimal():
+    if not static or not static.get("LOAD", "0").isdecimal():
         untaken.append(f"STATSUB: a preload whose subcase is missing or has no LOAD. {UNLOADED}")
     elif any(static.get(name) != first.get(name) for name in ("SPC", "MPC")):
         untaken.append(f"STATSUB: a preload with other constraints than the modes. {UNLOADED}")
     reasons += untaken
-    return 0 if untaken else int(static["LOAD"])
+    return None if untaken else int(static.get("LOAD", 0))

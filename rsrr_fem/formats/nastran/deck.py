@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ...errors import Error
-from ..deck import IF_HARMLESS, Deck, refusal
+from ..deck import IF_HARMLESS, UNLOADED, Deck, refusal
 from . import constraints, discrete, materials
 from .cards import Card
 from .control import Control, read_control
@@ -49,8 +49,10 @@ def read_nastran_deck(path: Path) -> Deck:
         with card.explained(path):
             constraints.take_equation(bulk, deck, card)
     constraints.take_supports(bulk, deck, supports := _chosen(bulk, deck, control, "SPC"))
-    if control.preload:
-        deck.loads = loads_of(bulk, deck.mesh, control.preload, supports)
+    if control.preload is not None:
+        deck.loads = loads_of(bulk, deck.mesh, control.preload, supports, deck.bonds[-1])
+        if not deck.loads.given and not control.preload:
+            raise refusal(path, [f"STATSUB: a preload whose subcase has no LOAD. {UNLOADED}"])
         deck.mesh.ignored = [name for name in deck.mesh.ignored if name not in LOADS]
     _take_parameters(bulk, deck, control)
     if control.several:

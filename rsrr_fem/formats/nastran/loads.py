@@ -4,19 +4,19 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import Error
-from ..deck import UNLOADED, Loads, refusal
+from ..deck import MOTIONS, UNLOADED, Bond, Loads, refusal
 from ..fields import FieldError
 from ..raw import ABSENT, Numbers, RawMesh, by_value, face_corners
 from ..shapes import HEXAHEDRON, PRISM, SHAPES, TETRAHEDRON
-from .cards import Card
+from .cards import Card, motions_of
 from .mesh import Bulk
 
-LOADS = "LOAD", "FORCE", "GRAV", "PLOAD4", "RFORCE"
-_OTHERS = "FORCE1 FORCE2 MOMENT MOMENT1 MOMENT2 ACCEL ACCEL1 PLOAD PLOAD1 PLOAD2 SLOAD SPCD DAREA LSEQ"
+LOADS = "LOAD", "FORCE", "GRAV", "PLOAD4", "RFORCE", "SPCD"
+_OTHERS = "FORCE1 FORCE2 MOMENT MOMENT1 MOMENT2 ACCEL ACCEL1 PLOAD PLOAD1 PLOAD2 SLOAD DAREA LSEQ"
 
 
-def loads_of(bulk: Bulk, mesh: RawMesh, number: int, supports: list[Card]) -> Loads:
-    """Return the loads of a set, or refuse those that are not known."""
+def loads_of(bulk: Bulk, mesh: RawMesh, number: int, supports: list[Card], held: Bond) -> Loads:
+    """Return the loads of a set with the motions that its supports enforce, or refuse unknown ones."""
     scales, elements = _scales(bulk, number), Numbers(mesh.labels, "element", bulk.path)
     cards = [
         card
@@ -24,10 +24,10 @@ def loads_of(bulk: Bulk, mesh: RawMesh, number: int, supports: list[Card]) -> Lo
         for card in bulk.cards.get(name, [])
         if card.whole(1) in scales
     ]
-    if missing := scales.keys() - {card.whole(1) for card in cards}:
+    if missing := scales.keys() - {card.whole(1) for card in cards} - {0}:
         raise Error(f"{bulk.path} selects the LOAD set {missing.pop()}, which it does not define.")
     untaken = [card[0] for card in cards if card[0] not in LOADS]
-    untaken += ["SPC with a displacement" for c in supports if c[0] == "SPC" and (c.real(4) or c.real(7))]
+    untaken += ["SPCD under a LOAD card" for c in cards if c[0] == "SPCD" and c.whole(1) != number]
     untaken += ["More than one RFORCE"] * (sum(card[0] == "RFORCE" for card in cards) > 1)
     if untaken:
         raise refusal(bulk.path, [f"{name} in a preload. {UNLOADED}" for name in untaken])
@@ -44,13 +44,31 @@ def loads_of(bulk: Bulk, mesh: RawMesh, number: int, supports: list[Card]) -> Lo
             elif card[0] == "PLOAD4":
                 faces.append(_face(bulk, mesh, int(elements.places([card.whole(2)])[0]), card))
                 levels.append(scale * card.real(3))
+            elif card[0] == "SPCD":
+                supports = [*supports, card]
             elif scale < 0 or card.real(9) or any(card.word(at).strip("0") for at in (10, 11)):
                 raise FieldError("a negative scale, RACC, MB and IDRF are not supported")
             elif (speed := 2 * np.pi * np.sqrt(scale) * card.real(4) * _fixed(bulk, card, 3, 5)).any():
                 spin = bulk.points[bulk.node(card, 2)] if card.whole(2, 0) else np.zeros(3), speed
     values, which = np.unique(levels, return_inverse=True)
     pressures = [(float(values[level]), np.array(faces)[chosen]) for level, chosen in by_value(which)]
-    return Loads(np.array(nodes, int), np.reshape(forces, (-1, 3)), pressures, gravity, spin)
+    loads = Loads(np.array(nodes, int), np.reshape(forces, (-1, 3)), pressures, gravity, spin)
+    return loads.moving(held, _enforced(bulk, supports, held))
+
+
+def _enforced(bulk: Bulk, cards: list[Card], held: Bond) -> Array:
+    """Return the six values that SPC cards, and the SPCD cards after them, give each grid point."""
+    values, free = np.zeros((len(bulk.points), MOTIONS)), np.ones((len(bulk.points), MOTIONS), bool)
+    free[held.nodes] = ~held.motions
+    for card in cards:
+        with card.explained(bulk.path):
+            for at in filter(card.word, () if card[0] == "SPC1" else (2, 5)):
+                place = bulk.node(card, at), motions_of(card.word(at + 1))
+                if free[place].any():
+                    raise FieldError("no SPC holds the components that it moves")
+                if card.real(at + 2) or card[0] == "SPCD":
+                    values[place] = card.real(at + 2)
+    return values
 
 
 def _scales(bulk: Bulk, number: int) -> dict[int, float]:
