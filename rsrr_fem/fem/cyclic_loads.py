@@ -94,11 +94,14 @@ class _WheelStatic:
     def share(self, added: Sparse) -> float:
         return max(self._each(Static.share, added))
 
-    def _each(self, measure: Callable[[Static, Sparse], float], added: Sparse) -> list[float]:
-        """Measure a matrix in every diameter: a wheel buckles in any, whichever are searched."""
-        found = [measure(self._static, self._closed.matrix(added))]
+    def divergence(self, added: Sparse, coriolis: Sparse) -> float:
+        return max(self._each(Static.divergence, added, coriolis))
+
+    def _each(self, measure: Callable[..., float], *added: Sparse) -> list[float]:
+        """Measure some matrices in every diameter: a wheel buckles in any, whichever are searched."""
+        found = [measure(self._static, *map(self._closed.matrix, added))]
         for diameter in range(1, self._seam.sectors // 2 + 1):
             closed, static = self._of(diameter)
             with closing(static):
-                found.append(measure(static, closed.matrix(added)))
+                found.append(measure(static, *map(closed.matrix, added)))
         return found

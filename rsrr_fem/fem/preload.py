@@ -35,6 +35,8 @@ _LARGE_STRETCH = 0.03
 """The same for the share by which the stretching of a deflected plate or beam raises its frequency."""
 _NEAR_BUCKLING = 1 / 0.9
 """Below this buckling factor, an error in the load or the stiffness counts tenfold in the lowest ω²."""
+_SLOW_GROWTH = 1e-2
+"""Growth below this share of the speed is what a mesh makes of a round shaft at its critical speed."""
 _OR_WITHOUT = " Rotation(..., stress=False) leaves the centrifugal stress out."
 
 
@@ -213,6 +215,8 @@ def solved(solid: Loaded, stiffness: list[tuple[float, Sparse]], checked: bool) 
         if not checked:
             return Prestress(matrices, solid.free_motions, share)
         _check_buckling(static.buckling_factor(whole or matrices[Role.PRELOAD]), solid)
+        if spin is not None:
+            _check_divergence(static, whole or matrices[Role.PRELOAD], solid, spin)
         stretch = _stretch(element, state, static)
     _warn_of_size(strains, turn, stretch)
     slack = _NO_RESTRAINT * size / (solid.inertia.total * extent)
@@ -259,6 +263,18 @@ def _check_buckling(factor: float, solid: Loaded) -> None:
         warn(
             f"{fact}. So near to that, an error of the mesh, the loads or the linear preload counts about "
             f"{factor / (factor - 1):.0f} times in the lowest squared frequency. Check it on a finer mesh."
+        )
+
+
+def _check_divergence(static: Any, added: Sparse, solid: Loaded, spin: Rotation) -> None:
+    """Warn if the spin softening takes a mode out of every band. A sweep may pass such speeds."""
+    terms = {term.role: term.matrix for term in solid.inertia.terms}
+    softened = Sparse(added.layout, added.rows() + terms[Role.SPIN_SOFTENING].rows())
+    rate = static.divergence(softened, terms[Role.CORIOLIS])
+    if rate > _SLOW_GROWTH * abs(spin.rpm) * np.pi / 30:
+        warn(
+            f"At {spin.rpm:g} rpm the structure is unstable: the centrifugal forces overcome its stiffness, "
+            "and a deflection grows without vibrating. That mode has no frequency, and is in no band."
         )
 
 

@@ -69,6 +69,73 @@ def test_statsub_equals_the_static_step(folder):
     assert found == pytest.approx(damped(folder / "c.inp", static(loads)), rel=1e-6)
 
 
+@pytest.mark.parallel
+def test_a_prescribed_stretch_makes_a_string_in_any_format_and_units(folder):
+    """With no Poisson effect, the stretch e is the pull EA e on a tip that slides and stays flat."""
+    metal = {"materials": {"STEEL": rf.Elastic(210e9, 0.0, 7850)}}
+    guided = static("*DSLOAD\nBAR_TIP_FACE, P, -2.1e8").replace("1, 3\n*STEP", "1, 3\nBAR_TIP, 2, 3\n*STEP")
+    moved = guided.replace("*DSLOAD\nBAR_TIP_FACE, P, -2.1e8", "*BOUNDARY\nBAR_TIP, 1, 1, 4e-4")
+    held = lowest(folder / "b.inp", moved, 2, **metal)
+    flat = "".join(f"2\n{node}, 1, 1., {TIP[0]}, 1, -1.\n" for node in TIP[1:])
+    level = guided.replace("*STEP", f"*EQUATION\n{flat}*STEP", 1)
+    assert held == pytest.approx(lowest(folder / "c.inp", level, 2, **metal), rel=1e-6)
+    one = level.replace("*DSLOAD\nBAR_TIP_FACE, P, -2.1e8", f"*BOUNDARY\n{TIP[0]}, 1, 1, 4e-4")
+    assert lowest(folder / "d.inp", one, 2, **metal) == pytest.approx(held, rel=1e-6)
+    cards = BAR.nastran(lambda point: ("", *(1e3 * point), "")) + card("PSOLID", 1, 1)
+    cards += card("MAT1", 1, 210e3, "", 0.0, "7.85-9") + card("SPC1", 1, 123, *BAR.nodes(x=0), *TIP)
+    for name, number, cases in ("SPCD", 5, CASES), ("SPC", 1, CASES.replace("LOAD = 5\n", "")):
+        text = bulk(cards + "".join(card(name, number, node, 1, 0.4) for node in TIP), cases)
+        assert lowest(folder / f"{name}.bdf", text, 2, units="mm-t-s") == pytest.approx(held, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "rod", ["*MPC\nLINK, 900, 1\n", "*ELEMENT, TYPE=SPRINGA, ELSET=S\n90, 1, 900\n*SPRING, ELSET=S\n\n1e6\n"]
+)
+def test_a_mass_on_a_rod_swings_as_a_pendulum(folder, rod):
+    mass = "*NODE\n900, 0, 0, -0.5\n*ELEMENT, TYPE=MASS, ELSET=M\n91, 900\n*MASS, ELSET=M\n2.\n"
+    text = static("*DLOAD\nBAR, GRAV, 9.81, 0, 0, -1\nM, GRAV, 9.81, 0, 0, -1")
+    found = lowest(folder / "swing.inp", text.replace("*STEP", f"{mass}{rod}*STEP", 1), 2)
+    assert found == pytest.approx([np.sqrt(9.81 / 0.5) / (2 * np.pi)] * 2, rel=1e-5)
+
+
+def test_a_table_is_read_at_the_temperature_of_the_static_step(folder):
+    table = "*ELASTIC\n280e9, 0.2, 0.\n140e9, 0.4, 200.\n*EXPANSION\n0.\n"
+    text = static("*TEMPERATURE\nALL, 100.").replace("*ELASTIC\n210e9, 0.3\n", table)
+    text = text.replace("*BOUNDARY", f"*NSET, NSET=ALL, GENERATE\n1, {len(BAR.points)}\n*BOUNDARY")
+    assert lowest(folder / "hot.inp", text, 2) == pytest.approx(lowest(folder / "plain.inp", HELD, 2))
+    for doubtful in text.replace("ALL, 100.", "BAR_TIP, 100."), text.replace(", PERTURBATION", ""):
+        with pytest.raises(rf.Error, match="depends on temperature"):
+            lowest(folder / "hot.inp", doubtful)
+
+
+class Arc(Bar):
+    """A bar along x, bent into a third of a ring about z."""
+
+    def bricks(self, suffix):
+        points, rows = super().bricks(suffix)
+        angles, radii = -2 * np.pi / 3 * points[:, 0], points[:, 1]
+        return np.column_stack([radii * np.cos(angles), radii * np.sin(angles), points[:, 2]]), rows
+
+    def sector(self, name):
+        tie = f"*TIE, CYCLIC SYMMETRY, NAME={name}\n{name}_ROOT_FACE, {name}_TIP_FACE\n"
+        return self.steel(name) + tie + f"*CYCLIC SYMMETRY MODEL, N=3, TIE={name}\n0, 0, 0, 0, 0, 1\n"
+
+    def nodes(self, **_):
+        return [self.first]
+
+
+@pytest.mark.filterwarnings("ignore:.*touch")
+def test_two_rings_with_a_cyclic_tie_each_stay_apart_where_they_touch(folder):
+    inner = Arc((1, 0.1, 0.1), (3, 1, 1), (0, 1.0, 0)).sector("A")
+    outer = Arc((1, 0.1, 0.1), (3, 1, 1), (0, 1.1, 0), first=101).sector("B")
+    *alone, both = (
+        lowest(folder / "rings.inp", text + MATERIAL, 4) for text in (inner, outer, inner + outer)
+    )
+    assert both == pytest.approx(np.sort(np.concatenate(alone))[:4], rel=1e-6)
+    with pytest.raises(rf.Error, match="differ in their sectors"):
+        lowest(folder / "rings.inp", inner + outer.replace("N=3", "N=4") + MATERIAL)
+
+
 def test_a_force_on_a_rigid_arm_keeps_its_lever(folder):
     arm = "*NODE\n900, 0.6, 0.01, 0.005\n*RIGID BODY, NSET=BAR_TIP, REF NODE=900\n*STEP\n"
 

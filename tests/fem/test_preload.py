@@ -112,6 +112,7 @@ def test_a_free_ring_under_a_pressure_that_follows_it(tmp_path):
     still, pressed = (ring(pressure).modes(0, 50, tol=1e-5) for pressure in (0, critical))
     assert still.rigid_count == pressed.rigid_count == 3
     assert (pressed.frequencies[:2] / still.frequencies[:2]) ** 2 == pytest.approx([2, 2], rel=0.03)
+    assert buckling_factor(ring, -2 * critical) == pytest.approx(0.5, rel=0.03)
 
 
 @pytest.mark.parametrize("degree", [1, 2])
@@ -154,6 +155,53 @@ def test_a_string_of_a_strip_responds_as_beam_theory_says(strip):
     taut = strip(preload=rf.Force("BAR_TIP", (pull, 0, 0)))
     found = taut.response([0.01], force=("BAR_TIP", (0, 0, 1)), at="BAR_TIP", tol=1e-4).displacements
     assert found[0, 0, 2] == pytest.approx((1 - np.tanh(3) / 3) / pull, rel=1e-3)
+
+
+def test_a_load_near_buckling_warns(strip):
+    with pytest.warns(rf.AccuracyWarning, match=r"buckles at about 1\.05.* about 2\d times"):
+        strip(preload=rf.Force("BAR_TIP", (-EULER / 1.05, 0, 0)))
+
+
+def test_a_sag_between_two_clamps_warns_of_the_stretch(strip):
+    """Beam theory gives E₂ / E₁ = EA (∫ w′²)² / (4 L EI ∫ w″²) = 0.3483 (w / t)²."""
+    weight = rf.Gravity((0, 0, 384 * RIGIDITY / LINE_MASS * 0.005 / 2))
+    with pytest.warns(rf.AccuracyWarning, match="too low by up to about 19%"):
+        strip([*ROOT, rf.Clamp("BAR_TIP")], preload=weight)
+
+
+@pytest.mark.parallel
+def test_a_mode_that_the_spin_takes_away_is_warned_of(strip):
+    """A flat shaft diverges between its two critical speeds, and the Coriolis forces steady it above."""
+    with pytest.warns(rf.AccuracyWarning, match="grows without vibrating"):
+        strip(rotation=rf.Rotation(rpm=60 * UNIT * 8, axis=(1, 0, 0)))
+    strip(rotation=rf.Rotation(rpm=60 * UNIT * 18, axis=(1, 0, 0)))
+
+
+def test_a_loaded_spinning_sandwich_has_the_response_and_sensitivity_of_its_matrices(stub):
+    core = rf.Viscoelastic(shear=rf.Biot(2e10, [1.0], [3e3]), poisson=0.3, density=1000)
+
+    def build(young=70e9):
+        return rf.Structure(
+            stub,
+            {"faces": rf.Elastic(young, 0.3, 2700), "core": core},
+            [rf.Clamp("root")],
+            masses=[rf.PointMass("tip", 0.01, centre=(0.12, 0.01, 0.002))],
+            preload=rf.Pressure("tip", 5e6),
+            rotation=rf.Rotation(rpm=4000, axis=(0, 1, 1), origin=(-0.1, 0, 0)),
+            degree=1,
+        )
+
+    structure = build()
+    modes = structure.modes(50, 1500)
+    lower, upper = (build(70e9 * share).modes(50, 1500).eigenvalues for share in (0.999, 1.001))
+    assert len(modes)
+    assert structure.sensitivity(modes, "faces", "young") == pytest.approx((upper - lower) / 1.4e8, 1e-4, 0)
+    assert sum(modes.strain_energy_shares.values()) == pytest.approx(1)
+    model, s = structure._model, 2j * np.pi * 300
+    dense = sum(term.factor(s) * term.matrix.rows().toarray() for term in model.terms)
+    loads = model.loads_at("tip")
+    found = structure.response([300], force=("tip", (0, 0, 1)), at="tip").displacements[0, 0]
+    assert found == pytest.approx(loads.T @ np.linalg.solve(dense, loads[:, 2]), rel=1e-5)
 
 
 def test_warnings_and_refusals(strip):
