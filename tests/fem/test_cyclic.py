@@ -242,8 +242,8 @@ def test_a_deck_of_few_digits_is_not_locked_by_what_holds_both_faces(folder, lin
 @pytest.mark.parametrize(
     ("more", "message"),
     [
-        (TIE, "not one"),
-        (2 * (TIE + MODEL), "not one"),
+        (TIE, "lacks its"),
+        (2 * TIE + MODEL + MODEL.replace("N=7", "N=6"), "differ in their sectors"),
         (TIE + MODEL[:-4] + "\n", "six coordinates"),
         (TIE + MODEL + "*NODE\n900, 60, 5, 0\n*RIGID BODY, NSET=hub, REF NODE=900\n", "all sectors share"),
     ],
