@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import linear_sum_assignment
+from scipy.sparse.linalg import aslinearoperator
 
 import rsrr_fem as rf
 
@@ -17,6 +18,14 @@ def minus_z(z):
 
 def as_callback(terms, **options):
     return rf.CallbackProblem(lambda z: sum(complex(f(z)) * matrix for matrix, f in terms), **options)
+
+
+def as_operator(terms):
+    """Matrix-free, and preconditioned by T a little way off."""
+    at = as_callback(terms).assemble
+    return rf.CallbackProblem(
+        lambda z: aslinearoperator(at(z)), preconditioner=lambda z: at(z * (1 + 1e-3j))
+    )
 
 
 FORMS = {"split": rf.SplitProblem, "callback": as_callback}

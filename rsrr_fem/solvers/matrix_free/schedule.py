@@ -53,7 +53,8 @@ class Schedule:
     def along_edge(self, points: Array, residuals: Array, allowed: float) -> list[tuple[complex, float]]:
         """Return points that are apart, where the residuals exceed what is allowed by most."""
         count = max(_FEWEST, int(_GROWTH * self._sampled))
-        digits, reach, chosen = np.log10(residuals / allowed + 1e-300), self._cell.size / count, []
+        digits, reach = np.log10(residuals / allowed + 1e-300), self._cell.size / count
+        chosen: list[complex] = []
         while len(chosen) < count and digits.max() > 0:
             chosen.append(points[digits.argmax()])
             distances = abs(points - chosen[-1]) / reach
