@@ -31,6 +31,7 @@ def build(path: str | Path, size: float = 0.12, dim: int = 3) -> Path:
         )
         occ.extrude([(2, side)], 0, WIDTH, 0)
         occ.synchronize()
+        gmsh.option.setNumber("Mesh.MeshSizeMin", size)  # Or no element would exceed a tenth of the cabin.
         for part, name in [(2, "walls"), (3, "air")][: dim - 1]:
             gmsh.model.addPhysicalGroup(part, [tag for _, tag in gmsh.model.getEntities(part)], name=name)
     return Path(path)

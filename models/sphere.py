@@ -21,11 +21,12 @@ def exact() -> Any:
 
 
 def cavity(refinements: int) -> Cavity:
-    """Return a subdivided icosahedron."""
+    """Return a subdivided icosahedron with the volume of the unit sphere."""
     import pyvista
 
     surface = pyvista.Icosphere(nsub=refinements)
-    return Cavity(np.array(surface.points, float), np.array(surface.regular_faces))
+    stretch = (4 * np.pi / 3 / surface.volume) ** (1 / 3)
+    return Cavity(stretch * np.array(surface.points, float), np.array(surface.regular_faces))
 
 
 def main() -> None:
@@ -36,7 +37,7 @@ def main() -> None:
         spectrum = rf.solve(sphere.problem(), REGION, tol=1e-6)
         error = difference(spectrum.eigenvalues[sphere.genuine(spectrum)], exact())
         say(
-            f"{len(sphere.points)} unknowns, {spectrum.work.assemblies} assemblies: "
+            f"{sphere.unknowns} unknowns, {spectrum.work.assemblies} assemblies: "
             f"relative difference {error:.1e}"
         )
     say(spectrum)

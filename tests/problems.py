@@ -23,9 +23,7 @@ def as_callback(terms, **options):
 def as_operator(terms):
     """Matrix-free, and preconditioned by T a little way off."""
     at = as_callback(terms).assemble
-    return rf.CallbackProblem(
-        lambda z: aslinearoperator(at(z)), preconditioner=lambda z: at(z * (1 + 1e-3j))
-    )
+    return rf.CallbackProblem(lambda z: aslinearoperator(at(z)), preconditioner=lambda z: at(z * (1 + 1e-3j)))
 
 
 FORMS = {"split": rf.SplitProblem, "callback": as_callback}

@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import EPS, Array
 from ..errors import Error
 from .basis import Basis
+from .direct import SingularError
 from .layout import Layout
 
 RESTART, MOST_STEPS = 1000, 5000
@@ -43,7 +44,10 @@ def gmres(
     target: float,
     most_steps: int | None = None,
 ) -> Array:
-    """Return solutions whose residuals are no longer than ``target``. Collective."""
+    """Return solutions whose residuals are no longer than ``target``. Collective.
+
+    The matrix's rows must have about unit length. Raises `SingularError` if it or the preconditioner is.
+    """
     solutions, residuals = np.zeros_like(loads), loads.copy()
     directions, images = (Basis(layout, False, _ROOM) for _ in range(2))
     for column in range(loads.shape[1]):
@@ -61,9 +65,10 @@ def gmres(
             direction = precondition(image)
             first, image = images.split(apply(direction))
             second, image = images.split(image)
-            if not (length := layout.norms(image)[0]) > EPS * np.linalg.norm(first):
-                raise Error(f"{_failure(history, target)} T(z) or the preconditioner may be singular.")
-            directions.append(direction := (direction - directions.expand(first + second)) / length)
+            direction = direction - directions.expand(first + second)
+            if not (length := layout.norms(image)[0]) > EPS * layout.norms(direction)[0]:
+                raise SingularError("GMRES has broken down.")
+            directions.append(direction := direction / length)
             images.append(image := image / length)
             shares = layout.sum(image.conj().T @ residuals)
             solutions += direction * shares

@@ -59,12 +59,12 @@ class _Action:
 
 
 class _Patience:
-    """A convergence test that ends a hopeless solve."""
+    """A convergence test that ends a hopeless solve, and those of the block's other loads."""
 
     def __init__(self, unknowns: int) -> None:
-        self._unknowns, self._history = unknowns, [0.0]
+        self._unknowns, self._history, self._hopeless = unknowns, [0.0], False
 
     def __call__(self, ksp: Any, step: int, residual: float) -> int:
         self._history[step:] = [residual]
-        hopeless = is_hopeless(self._history, ksp.rtol * self._history[0], self._unknowns)
-        return int(ksp.ConvergedReason.DIVERGED_MAX_IT if hopeless else ksp.ConvergedReason.ITERATING)
+        self._hopeless |= is_hopeless(self._history, ksp.rtol * self._history[0], self._unknowns)
+        return int(ksp.ConvergedReason.DIVERGED_MAX_IT if self._hopeless else ksp.ConvergedReason.ITERATING)

@@ -48,6 +48,11 @@ class Probes:
         copies, freedom = self.multiplicity + 1, self.count - self.multiplicity
         return float(np.sqrt(gammaincinv(freedom, self._miss_probability / copies) / copies))
 
+    @property
+    def aim(self) -> float:
+        """The residual to sample for. The rest of what is `allowed` is for the interpolant and spurious poles."""
+        return self.allowed / 2
+
     def miss_probability(self, residual: float) -> float:
         """Return the chance of so small a residual if an eigenvalue, or one more copy, were missing."""
         copies = self.multiplicity + 1

@@ -9,8 +9,10 @@ import numpy as np
 from ...arrays import Array
 from ...linalg.agreement import on_root
 from ...linalg.layout import Layout
-from ...linalg.matrices import Matrix, Operator
+from ...linalg.matrices import Matrix, Operator, Sparse
+from ...linalg.preconditioner import approximation_of
 from ...linalg.sketch import Sketch
+from ...linalg.terms import Terms
 from ...nep.assembler import Assembler
 from ..rsrr.checkpoint import Checkpoint
 from ..task import Task
@@ -28,11 +30,22 @@ def random_columns(layout: Layout, count: int, *seed: int) -> Array:
     return layout.random(2 * count, *seed).view(complex) / np.sqrt(2)
 
 
+def _coarsely(layout: Layout, sizes: Array) -> Array:
+    """Round sizes to their median, as a power of two, times a power of the step. Collective."""
+    everything = layout.gather(sizes, to_all=True)
+    usual = 2 ** np.round(np.log2(np.median(everything[everything > 0]))) if everything.any() else 1.0
+    return usual * _SCALE_STEP ** np.round(
+        np.log(np.where(sizes > 0, sizes / usual, 1)) / np.log(_SCALE_STEP)
+    )
+
+
 class Operators:
-    """D T(z), where D gives all rows about unit length. Only one T is held at a time. Collective.
+    """diag(left) T(z) diag(right), whose rows have about unit length. Only one T is held at a time. Collective.
+
+    Products show only the rows' sizes. The columns' are those of a preconditioner that is a matrix.
 
     Attributes:
-        scale: This rank's entries of D, as a column.
+        approximation: The user's preconditioner.
     """
 
     def __init__(self, assembler: Assembler, task: Task, point: complex) -> None:
@@ -40,12 +53,13 @@ class Operators:
         self.checkpoint = Checkpoint(task.checkpoint, layout)
         self.sketch = Sketch(layout, _ROWS_PER_VECTOR * ROOM, task.seed)
         self._held: tuple[complex, Matrix] | None = None
-        images = self._at(point).apply(random_columns(layout, _SCALE_PROBES, 10))
-        sizes = np.linalg.norm(images, axis=1, keepdims=True) / np.sqrt(_SCALE_PROBES)
-        everything = layout.gather(sizes, to_all=True)
-        usual = 2 ** np.round(np.log2(np.median(everything[everything > 0]))) if everything.any() else 1.0
-        steps = np.round(np.log(np.where(sizes > 0, sizes / usual, 1)) / np.log(_SCALE_STEP))
-        self.scale = _SCALE_STEP**-steps / usual
+        self._at(point)
+        self.approximation = approximation_of(assembler.problem.preconditioner, layout)
+        self.right = np.ones((layout.count, 1))
+        if isinstance(near := self.approximation(point), Sparse):
+            self.right = _coarsely(layout, Terms.balanced([near], np.ones(1)).right)
+        images = self._at(point).apply(self.right * random_columns(layout, _SCALE_PROBES, 10))
+        self.left = 1 / _coarsely(layout, np.linalg.norm(images, axis=1, keepdims=True) / _SCALE_PROBES**0.5)
 
     def _at(self, z: complex) -> Matrix:
         if self._held is None or self._held[0] != z:
@@ -54,11 +68,11 @@ class Operators:
         return self._held[1]
 
     def at(self, z: complex) -> Operator:
-        """Return D T(z), which is assembled when it is applied."""
-        return Operator(self.layout, lambda block: self.scale * self._at(complex(z)).apply(block))
+        """Return the scaled T(z), which is assembled when it is applied."""
+        return Operator(self.layout, lambda block: self.left * self._at(complex(z)).apply(self.right * block))
 
     def sketcher(self, block: Array) -> Callable[[complex], Array]:
-        """Return z → S D T(z) X. A checkpoint keeps each result under a digest of all that it depends on."""
+        """Return z → S T(z) X. A checkpoint keeps each result under a digest of all that it depends on."""
         if not self.checkpoint.keeps:
             return lambda z: self.sketch(self.at(z).apply(block))
         digest = self._digest(block)
@@ -76,7 +90,7 @@ class Operators:
 
     @cached_property
     def _own_digest(self) -> bytes:
-        return self._digest(self.scale)
+        return self._digest(np.hstack([self.left, self.right]))
 
     def _digest(self, block: Array) -> bytes:
         whole = self.layout.gather_by_label(block)

@@ -21,6 +21,10 @@ _SAFETY = 2
 """Three probes put κ lower than this by chance once in 25 times, when a residual is seldom along w."""
 _SEPARATION = 1e-5
 """Whatever ``tol`` is, errors within this share of a cell's size keep neighbours apart."""
+_WELL_OUTSIDE = 100
+"""A value outside is so many errors away, so that it can hide nothing inside from the check."""
+_ON_EDGE = 1e-12
+"""A value that is relatively so near the edge is not worth placing on one side."""
 _SLOPE_POINTS = 24
 
 
@@ -31,8 +35,8 @@ class Ritz:
     Attributes:
         values: θ.
         coordinates: Of the unit vectors v.
-        residuals: ‖D T(θ) v‖.
-        plain_residuals: ‖T(θ) v‖, where it was measured.
+        residuals: ‖T(θ) v‖, as T is scaled.
+        plain_residuals: The same with the rows unscaled, where it was measured.
         conditions: κ.
         orders: Of the resolvent's poles.
         strengths: The most of the probes that each pole can account for. For an eigenvalue that is
@@ -85,16 +89,23 @@ class Ritz:
         return shifts ** (1 / self.orders) + EPS * abs(self.values)
 
     def wanted(self, cell: Cell, task: Task) -> Array:
-        """Return the errors that meet ``tol``, or that leave a value clearly outside the cell."""
-        depths = task.region.depth(self.values)
-        wanted = np.minimum(task.tol * task.region.scale(self.values), _SEPARATION * cell.size)
-        outside = np.maximum(-depths, -cell.depth(self.values)) / 2
-        return np.where(cell.concerns(self.values) & (depths >= 0), wanted, np.maximum(outside, wanted))
+        """Return the errors that meet ``tol`` and give a clear side of the edge."""
+        depths, scales = task.region.depth(self.values), task.region.scale(self.values)
+        inside = np.minimum(np.minimum(task.tol * scales, _SEPARATION * cell.size), depths / 2)
+        outside = self._beyond(cell, task) / _WELL_OUTSIDE
+        floor = min(task.tol, _ON_EDGE) * scales
+        return np.maximum(np.where(cell.concerns(self.values) & (depths >= 0), inside, outside), floor)
 
-    def multiplicity(self, residual: float) -> int:
+    def multiplicity(self, cell: Cell, task: Task, residual: float) -> int:
         """Return how many pairs, at most, lie so close that the check cannot tell them from one.
 
         A pole can hide another eigenvalue from a check that allows this residual only within
         its error over that residual.
         """
-        return max(map(len, clusters(self.values, self.errors / residual)), default=1)
+        reach = self.errors / residual
+        near = self._beyond(cell, task) < reach
+        return max(map(len, clusters(self.values[near], reach[near])), default=1)
+
+    def _beyond(self, cell: Cell, task: Task) -> Array:
+        """Return how far outside the cell's part of the region each value lies."""
+        return -np.minimum(task.region.depth(self.values), cell.depth(self.values))

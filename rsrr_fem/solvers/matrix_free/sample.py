@@ -1,19 +1,17 @@
 """Samples T(σ)⁻¹ U of the true T, by GMRES that recycles the basis."""
 
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import numpy as np
 import scipy.linalg as la
 
 from ...arrays import EPS, Array
-from ...errors import Error
 from ...linalg.agreement import on_root
 from ...linalg.direct import Factorisation, SingularError
 from ...linalg.factorise import factorisation
 from ...linalg.gmres import gmres
 from ...linalg.matrices import Matrix, Operator
-from ...linalg.preconditioner import approximation_of
 from ...linalg.terms import Terms
 from ..task import Task
 from .operators import Operators
@@ -21,14 +19,15 @@ from .project import Subspace
 
 _ROUNDING = 10 * EPS
 """The least residual, for a solution of unit length."""
+_SINGULAR = 0.01 / EPS
+"""A solution so many times longer than its load has two digits at best."""
 
 
 class Solver:
-    """Solves with D T(z): by our GMRES, or by PETSc if the user has options for it. Collective."""
+    """Solves with the scaled T(z): by our GMRES, or by PETSc if the user has options for it. Collective."""
 
     def __init__(self, operators: Operators, task: Task) -> None:
         self._operators, self._task = operators, task
-        self._approximation = approximation_of(operators.assembler.problem.preconditioner, operators.layout)
         self._factorised: tuple[Matrix, Factorisation] | None = None
         self._options = {name: value for name, value in task.options.items() if name != "ksp_max_it"}
 
@@ -46,7 +45,7 @@ class Solver:
         work.solves += loads.shape[1]
         work.points.append(z)
         with work.timing("preconditioner"):
-            near = self._approximation(z)
+            near = operators.approximation(z)
         with work.timing("solving"):
             if self._options:
                 return self._by_petsc(z, near, loads, target)
@@ -61,31 +60,29 @@ class Solver:
             )
 
     def _inverse(self, near: Matrix | None) -> Callable[[Array], Array]:
-        scale = self._operators.scale
+        left, right = self._operators.left, self._operators.right
         if near is None:
             return lambda load: load
         if isinstance(near, Operator):
-            return lambda load: near.apply(load / scale)
+            return lambda load: near.apply(load / left) / right
         if self._factorised is None or self._factorised[0] is not near:
             self.close()
-            self._factorised = near, factorisation(Terms.balanced([near], np.ones(1)), {})
             self._task.work.factorisations += 1
-            try:
-                self._factorised[1].factorise(np.ones(1, complex))
-            except SingularError as cause:
-                raise Error(
-                    "The preconditioner is singular. Take T at a point that is no eigenvalue."
-                ) from cause
+            with ExitStack() as failing:
+                factors = failing.enter_context(
+                    closing(factorisation(Terms.balanced([near], np.ones(1)), {}))
+                )
+                factors.factorise(np.ones(1, complex))
+                failing.pop_all()
+            self._factorised = near, factors
         factors = self._factorised[1]
-        return lambda load: factors.terms.right * factors.solve(factors.terms.left * load / scale)
+        return lambda load: factors.terms.right / right * factors.solve(factors.terms.left / left * load)
 
     def _by_petsc(self, z: complex, near: Matrix | None, loads: Array, target: float) -> Array:
-        operators, scale = self._operators, self._operators.scale
-        plain = Operator(operators.layout, lambda block: operators.at(z).apply(block) / scale)
+        operators, left, right = self._operators, self._operators.left, self._operators.right
+        plain = Operator(operators.layout, lambda block: operators.at(z).apply(block / right) / left)
         options = {"ksp_rtol": target / operators.layout.norms(loads).max(), **self._task.options}
-        with closing(
-            factorisation(Terms((plain,), scale, np.ones_like(scale), False), options, near)
-        ) as solver:
+        with closing(factorisation(Terms((plain,), left, right, False), options, near)) as solver:
             solver.factorise(np.ones(1, complex))
             return solver.solve(loads)
 
@@ -97,10 +94,15 @@ def sample(space: Subspace, solver: Solver, z: complex, loads: Array, target: fl
 
     Returns:
         How far their true residuals are from the interpolant's, and the least that can be reached.
+
+    Raises:
+        SingularError: If z is an eigenvalue of T or of the preconditioner.
     """
     operators, basis, layout = space.operators, space.basis, space.basis.layout
     span, triangle = on_root(layout.comm, lambda: np.linalg.qr(space.reduced.at(z)))
     size = len(triangle)
+    if abs(triangle.diagonal()).min(initial=1) < 1 / _SINGULAR:
+        raise SingularError("The basis holds a null vector.")
 
     def least_squares(sketches: Array) -> Array:
         return la.solve_triangular(triangle, span.conj().T @ sketches)
@@ -124,5 +126,8 @@ def sample(space: Subspace, solver: Solver, z: complex, loads: Array, target: fl
         inside = least_squares(operators.sketch(load)) - basis.project(direction, slice(size))
         return direction + basis.expand(inside) if size else direction
 
-    space.add(solver.solve(z, residuals, target, recycle), target)
+    corrections = solver.solve(z, residuals, target, recycle)
+    if layout.norms(corrections).max() > _SINGULAR * layout.norms(loads).max():
+        raise SingularError("The solution is all rounding error.")
+    space.add(corrections, target)
     return float(defect), float(floor)

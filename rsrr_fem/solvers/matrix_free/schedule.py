@@ -8,12 +8,13 @@ import numpy as np
 from ...arrays import Array, clusters
 from ...nep.cells import Cell
 from ..task import Task
+from .check import Probes
 from .ritz import Ritz
 
 _FEWEST, _GROWTH, _SHARE = 4, 0.5, 0.3
-"""A round takes so many points, or half as many as all rounds before, or this share of the pairs that
+"""A round takes so many points, or enough to add half to the basis, or this share of the pairs that
 fall short. Each round assembles T at every node, and each needless sample is projected on them."""
-_BETWEEN = 5
+_BETWEEN = 3
 """Between the samples, the residual is up to so many times theirs."""
 _SPACING = 0.1
 """How far a sample of the edge is from the eigenvalues that it serves, as a share of the cell's size."""
@@ -33,13 +34,15 @@ class Schedule:
     def __init__(self, cell: Cell, task: Task) -> None:
         self._cell, self._task, self._edge = cell, task, cell.padded(0.0)
         self._inner = (self._edge.centre + complex(self._edge.at(0.137))) / 2
-        self._sampled, self._tightness = 0, 1.0
+        self._tightness = 1.0
         self._tried, self._errors = np.empty(0, complex), np.empty(0)
 
-    def target(self, z: complex, allowed: float) -> float:
-        """Return the residual for a sample of the edge, given the one with which the check passes."""
+    def target(self, z: complex, probes: Probes) -> float:
+        """Return the residual for a sample of the edge."""
         for_tol = self._task.tol * float(self._task.region.scale(np.array(z))) / (_SPACING * self._cell.size)
-        return max(min(allowed / _BETWEEN, for_tol) / self._tightness, _LEAST_TARGET)
+        return max(
+            min(probes.aim / np.sqrt(probes.count) / _BETWEEN, for_tol) / self._tightness, _LEAST_TARGET
+        )
 
     def tighten(self) -> None:
         """Solve more tightly from now on, as when a round has added nothing."""
@@ -50,17 +53,20 @@ class Schedule:
         feet = self._edge.nearest(points)
         return feet + _INWARDS * (self._inner - feet)
 
-    def along_edge(self, points: Array, residuals: Array, allowed: float) -> list[tuple[complex, float]]:
-        """Return points that are apart, where the residuals exceed what is allowed by most."""
-        count = max(_FEWEST, int(_GROWTH * self._sampled))
-        digits, reach = np.log10(residuals / allowed + 1e-300), self._cell.size / count
+    def detours(self, z: complex) -> list[complex]:
+        """Return a point, and those to try in its place if it is an eigenvalue."""
+        return [z + share * (self._inner - z) for share in (0, _INWARDS, 30 * _INWARDS)]
+
+    def along_edge(self, probes: Probes, vectors: int) -> list[tuple[complex, float]]:
+        """Return points that are apart, where the residuals are largest, for a basis of so many vectors."""
+        count = max(_FEWEST, int(_GROWTH * vectors / probes.count))
+        digits, reach = np.log10(probes.residuals / probes.aim + 1e-300), self._cell.size / count
         chosen: list[complex] = []
         while len(chosen) < count and digits.max() > 0:
-            chosen.append(points[digits.argmax()])
-            distances = abs(points - chosen[-1]) / reach
+            chosen.append(probes.points[digits.argmax()])
+            distances = abs(probes.points - chosen[-1]) / reach
             digits *= (distances > 0.5) * distances**2 / (1 + distances**2)
-        self._sampled += len(chosen)
-        return [(complex(z), self.target(z, allowed)) for z in self.on_edge(np.array(chosen))]
+        return [(complex(z), self.target(z, probes)) for z in self.on_edge(np.array(chosen))]
 
     def is_stuck(self, ritz: Ritz) -> Array:
         """Whether sampling beside each pair has stopped gaining."""

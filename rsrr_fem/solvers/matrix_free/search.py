@@ -5,10 +5,14 @@ vectors at once. When the check passes, rounds sample beside the Ritz values tha
 Last, the true T has to bear out the check and each eigenpair, or the interpolant gets more nodes.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
 from ...arrays import Array, clusters
+from ...errors import Error
 from ...linalg.agreement import on_root
+from ...linalg.direct import SingularError
 from ...nep.cells import Cell
 from ..found import Found
 from ..projected.contour import UnresolvedError
@@ -45,7 +49,7 @@ class CellSearch:
     def run(self) -> Outcome:
         """Return the cell's eigenpairs. Raises `CrowdedError` if it should be cut."""
         space = self._space
-        space.count = space.nodes.needed(self._schedule.target(self._cell.core.centre, self._probes.allowed))
+        space.count = space.nodes.needed(self._schedule.target(self._cell.core.centre, self._probes))
         try:
             for _ in range(_MOST_ROUNDS):
                 if (outcome := self._round()) is not None:
@@ -64,10 +68,10 @@ class CellSearch:
             )
         work.history.append(("sampling", work.solves, probes.residuals.max()))
         if (spare := probes.count - probes.multiplicity) < _SPARE_PROBES:
-            self._use_probes(probes.count + _SPARE_PROBES - spare + probes.count // 4)
-        elif ritz is None or (probes.residuals.max() > probes.allowed / 2 and not space.complete):
+            self._use_probes(probes.count + _SPARE_PROBES - spare + (probes.count - _SPARE_PROBES) // 2)
+        elif ritz is None or (probes.residuals.max() > probes.aim and not space.complete):
             size = space.basis.size
-            floor = self._sample(schedule.along_edge(probes.points, probes.residuals, probes.allowed / 2))
+            floor = self._sample(schedule.along_edge(probes, size))
             if floor > probes.allowed / _SLACK:
                 self._bear_noise()
             elif space.basis.size == size:
@@ -85,10 +89,10 @@ class CellSearch:
         probes.test_beside(ritz.values)
         ritz = ritz[np.argsort(ritz.strengths)]
         settled = ritz.errors <= ritz.wanted(cell, self._task)
-        spurious = ~settled & (np.cumsum(ritz.strengths * ~settled) < probes.allowed / _SLACK)
+        spurious = ~settled & (np.cumsum(np.where(settled, 0, ritz.strengths)) < probes.allowed / _SLACK)
         known = ritz[~spurious & (settled | self._schedule.is_stuck(ritz))]
         probes.multiplicity = min(
-            max(probes.multiplicity, known.multiplicity(probes.allowed)), probes.count - 1
+            max(probes.multiplicity, known.multiplicity(cell, self._task, probes.allowed)), probes.count - 1
         )
         return ritz[~spurious], float(ritz.strengths[spurious].sum())
 
@@ -113,11 +117,20 @@ class CellSearch:
                 0.0,
                 f"sampling point {index + 1} of {len(points)}, {self._task.work.products} products so far",
             )
-            defect, floor = sample(space, self._solver, z, self._probes.loads, target)
+            defect, floor = self._sample_near(z, target)
             excess = max(excess, defect / target)
             floors.append(floor)
         space.sharpen(excess / _SLACK)
         return float(np.median(floors))
+
+    def _sample_near(self, z: complex, target: float) -> tuple[float, float]:
+        for point in self._schedule.detours(z):
+            with suppress(SingularError):
+                return sample(self._space, self._solver, point, self._probes.loads, target)
+        raise Error(
+            f"T(z) or its preconditioner is singular to working precision at and around z = {z:.6g}, so it "
+            "seems singular everywhere. Look for unknowns that appear in no equation."
+        )
 
     def _confirmed(self, ritz: Ritz, spurious: float) -> Outcome | None:
         """Measure on the true T. Return None if the search has to go on."""
@@ -136,7 +149,11 @@ class CellSearch:
             return None
         task.work.miss_probability = np.fmax(task.work.miss_probability, 0.0 if space.complete else reached)
         values, errors = ritz.values, ritz_on_true.errors
-        found = Found(values, errors, errors, ritz_on_true.plain_residuals, vectors, vectors[:0], ritz.orders)
+        vectors *= space.operators.right
+        vectors /= (lengths := space.basis.layout.norms(vectors))
+        found = Found(
+            values, errors, errors, ritz_on_true.plain_residuals / lengths, vectors, vectors[:0], ritz.orders
+        )
         if (vague := errors > _VAGUE * self._cell.size).any():
             return Outcome(
                 found[np.flatnonzero(~vague)],
@@ -154,7 +171,7 @@ class CellSearch:
         groups = [listed[group] for group in clusters(values[listed], _SAME * region.scale(values[listed]))]
         for group in sorted(groups, key=lambda group: -(ritz.conditions / wanted)[group].max()):
             image = space.operators.at(values[group[0]]).apply(vectors[:, group])
-            residuals[group], plain[group] = norms(image), norms(image / space.operators.scale)
+            residuals[group], plain[group] = norms(image), norms(image / space.operators.left)
             excess = ritz.measured(residuals, plain).errors / np.maximum(wanted, 2 * ritz.errors)
             if excess.max() > 1 and not space.exhausted:
                 space.sharpen(_SLACK * (excess**ritz.orders).max())
