@@ -50,7 +50,7 @@ class Probes:
 
     @property
     def aim(self) -> float:
-        """The residual to sample for. The rest of what is `allowed` is for the interpolant and spurious poles."""
+        """The residual to sample for. The rest is for the interpolant's error and for spurious poles."""
         return self.allowed / 2
 
     def miss_probability(self, residual: float) -> float:

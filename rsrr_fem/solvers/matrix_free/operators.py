@@ -40,7 +40,7 @@ def _coarsely(layout: Layout, sizes: Array) -> Array:
 
 
 class Operators:
-    """diag(left) T(z) diag(right), whose rows have about unit length. Only one T is held at a time. Collective.
+    """diag(left) T(z) diag(right), with rows of about unit length, one point at a time. Collective.
 
     Products show only the rows' sizes. The columns' are those of a preconditioner that is a matrix.
 

@@ -31,7 +31,7 @@ _NEARLY = 30
 """Within this factor of passing, the Ritz values are good enough to tell the multiplicity."""
 _SLACK = 4
 """The interpolant's error, the noise and the spurious poles may each take a quarter of what is allowed."""
-_MOST_ROUNDS = 80
+_USUAL_ROUNDS, _MOST_ROUNDS = 10, 80
 _VAGUE = 1e-2
 """A Ritz value that cannot be placed within this share of the cell's size may be no eigenvalue."""
 _SAME = 1e-13
@@ -51,7 +51,8 @@ class CellSearch:
         space = self._space
         space.count = space.nodes.needed(self._schedule.target(self._cell.core.centre, self._probes))
         try:
-            for _ in range(_MOST_ROUNDS):
+            for done in range(_MOST_ROUNDS):
+                self._task.progress.report(0.9 * done / max(done, _USUAL_ROUNDS), "checking")
                 if (outcome := self._round()) is not None:
                     return outcome
         except UnresolvedError as failure:
