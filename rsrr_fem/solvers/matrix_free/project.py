@@ -148,7 +148,6 @@ class Subspace:
         if self.basis.size > before:
             self._blocks.append(span := slice(before, self.basis.size))
             self.operators.checkpoint.save(next(self._names), self.basis.columns(span))
-        self._task.work.basis_size = max(self._task.work.basis_size, self.basis.size)
 
     def sharpen(self, factor: float) -> None:
         """Have the next projection take enough nodes to cut the interpolant's error by this factor."""
@@ -160,7 +159,8 @@ class Subspace:
         (nodes, _, size), work = self._terms.shape, self._task.work
         if (nodes, size) == (self.count, self.basis.size):
             return
-        self.__dict__.pop("reduced", None)
+        work.basis_size = max(work.basis_size, self.basis.size)
+        self.__dict__.pop("reduced", None)  # Its memory goes first.
         self._terms = terms = np.pad(
             self._terms, ((0, self.count - nodes), (0, 0), (0, self.basis.size - size))
         )

@@ -81,7 +81,8 @@ class Solver:
     def _by_petsc(self, z: complex, near: Matrix | None, loads: Array, target: float) -> Array:
         operators, left, right = self._operators, self._operators.left, self._operators.right
         plain = Operator(operators.layout, lambda block: operators.at(z).apply(block / right) / left)
-        options = {"ksp_rtol": target / operators.layout.norms(loads).max(), **self._task.options}
+        share = target / max(operators.layout.norms(loads).max(), 2 * target)
+        options = {"ksp_rtol": share, **self._task.options}
         with closing(factorisation(Terms((plain,), left, right, False), options, near)) as solver:
             solver.factorise(np.ones(1, complex))
             return solver.solve(loads)
