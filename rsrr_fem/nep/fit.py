@@ -150,13 +150,13 @@ class _Fitter:
             if self._polynomial_streak >= _STREAK - 1:
                 self._fit = Barycentric.through(points)
                 return None
-        if self._fit is not None and self._fit.misfits(points, values, allowed).max() <= 1:
+        # A fit from before the noise was known has poles that only follow it.
+        last = self._fit if samples.noise == self._noise else None
+        if last is not None and last.misfits(points, values, allowed).max() <= 1:
             self._streak += len(points[new])
         else:
-            afresh = self._fit is None or samples.noise != self._noise or len(points) % 8 < width
-            self._fit = self._refit(
-                points, values, allowed, (0,) if afresh or not self._fit else self._fit.support
-            )
+            support = (0,) if last is None or len(points) % 8 < width else last.support
+            self._fit = self._refit(points, values, allowed, support)
             self._streak, self._noise = 0, samples.noise
         return None if self._streak >= _STREAK else self._spread(samples.points, width)
 
