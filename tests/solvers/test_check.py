@@ -96,8 +96,9 @@ def test_a_region_that_skirts_the_overdamped_crowd():
 def test_many_eigenvalues_take_few_solves_each():
     terms, values = laplacian(40_000)
     region = rf.Interval(1, 1.01)
-    spectrum = rf.solve(rf.SplitProblem(terms), region)
+    # Whether single-precision factors need refining, which adds solves, depends on the processor's rounding.
+    spectrum = rf.solve(rf.SplitProblem(terms), region, petsc_options={"pc_precision": "double"})
     check(spectrum, within(region, values))
     assert len(spectrum) > 70
     assert spectrum.work.factorisations == 1
-    assert spectrum.work.solves < 8 * len(spectrum)
+    assert spectrum.work.solves < 5 * len(spectrum)
